@@ -1,0 +1,1 @@
+"""Denoise and deconvolve photon-limited images with nothing to tune."""

@@ -1,0 +1,78 @@
+"""The `poissonrec` command group and its exit statuses."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from poissonrec._version import __version__
+from poissonrec.errors import InputError
+
+# Each is the `command` of the module of the same name.
+COMMANDS = (
+    "denoise",
+    "deconvolve",
+    "batch",
+    "compare",
+    "tomography",
+    "info",
+    "psf",
+    "simulate",
+    "score",
+    "market",
+    "game",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"poissonrec.cli.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="poissonrec")
+def poissonrec() -> None:
+    """Restore photon-limited images, with nothing to tune.
+
+    \b
+    Examples:
+      poissonrec denoise cells.png
+      poissonrec deconvolve stack.tif --psf gaussian:3,1.2,1.2
+      poissonrec batch raw/ -o restored/
+    """
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"poissonrec: {' '.join(message.splitlines())}", err=True)
+    sys.exit(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command and exit: 0 when done, 2 for bad input, 1 for anything else."""
+    try:
+        status = poissonrec.main(arguments, "poissonrec", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+        sys.exit(2)
+    except click.UsageError as error:
+        path = error.ctx.command_path if error.ctx else "poissonrec"
+        _fail(f"{error.format_message()} See '{path} --help'.", 2)
+    except InputError as error:
+        _fail(str(error), 2)
+    except click.ClickException as error:
+        _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        _fail("interrupted.", 1)
+    except MemoryError:
+        _fail("out of memory; for images, set a lower --max-memory.", 1)
+    except OSError as error:
+        _fail(str(error), 1)
+    sys.exit(status if isinstance(status, int) else 0)

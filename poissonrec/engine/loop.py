@@ -1,0 +1,109 @@
+"""The one solver loop."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from poissonrec.engine.parts import Array, Method, Oracle, Problem, Progress, Restart
+from poissonrec.engine.solution import History, Solution, Stop
+from poissonrec.errors import InputError
+
+
+class _CountedOracle:
+    def __init__(self, oracle: Oracle) -> None:
+        self._oracle = oracle
+        self.calls = 0
+
+    def __call__(self, point: Array) -> Array:
+        self.calls += 1
+        return self._oracle(point)
+
+
+class _Run:
+    """Everything that a restart forgets."""
+
+    def __init__(self, point: Array, method: Method, averaging: bool) -> None:
+        self.method = method
+        self.last = self.average = point
+        self.step = math.nan
+        self._state = method.scheme.begin(point, method.geometry)
+        self._averaging = averaging
+        self._iteration, self._residuals, self._weight = 0, 0.0, 0.0
+
+    def advance(self, oracle: Oracle) -> None:
+        geometry, rule, scheme = self.method.geometry, self.method.step, self.method.scheme
+        self._iteration += 1
+        self.step = rule.size(self._iteration, self._residuals)
+        self._state, move = scheme.advance(self._state, oracle, geometry, self.step)
+        self._residuals += rule.residual(move, geometry)
+        self.last = move.after
+        if self._averaging:
+            point, weight = scheme.averaged(move)
+            self._weight += weight
+            self.average = self.average + (weight / self._weight) * (point - self.average)
+        else:
+            self.average = self.last
+
+    def is_finite(self) -> bool:
+        return math.isfinite(self._residuals) and bool(np.isfinite(self.last).all())
+
+
+def solve(
+    problem: Problem,
+    method: Method,
+    iterations: int,
+    *,
+    tolerance: float | None = None,
+    record_every: int = 1,
+    averaging: bool = True,
+    restart: Callable[[Progress], Restart | None] | None = None,
+    callback: Callable[[Progress], bool | None] | None = None,
+) -> Solution:
+    """Run a method for at most `iterations`, or until the problem's measure meets `tolerance`.
+
+    Every `record_every` iterations, and at the end, the run is measured, recorded and checked for
+    divergence. After every iteration `callback` may return true to stop, and `restart` may return
+    a place to begin again. Without `averaging` the average is not kept and equals the last iterate.
+    """
+    if iterations < 1 or record_every < 1:
+        raise InputError("iterations and record_every must be at least 1.")
+    if tolerance is not None and problem.measure is None:
+        raise InputError("a tolerance needs a problem with a measure.")
+    oracle = _CountedOracle(problem.oracle)
+    run = _Run(problem.start, method, averaging)
+    rows: list[tuple[float, ...]] = []
+    started = time.perf_counter()
+
+    def record(iteration: int) -> Stop | None:
+        finite = run.is_finite()
+        last = average = math.nan
+        if finite and problem.measure:
+            last = problem.measure(run.last)
+            average = problem.measure(run.average) if averaging else last
+        seconds = time.perf_counter() - started
+        rows.append((iteration, oracle.calls, seconds, run.step, last, average))
+        if not finite:
+            return Stop.DIVERGED
+        if tolerance is not None and (last <= tolerance or average <= tolerance):
+            return Stop.TOLERANCE
+        return Stop.ITERATIONS if iteration == iterations else None
+
+    iteration, stop = 0, None
+    # Overflow is reported once, as `Stop.DIVERGED`, not as a warning at every operation.
+    with np.errstate(over="ignore", invalid="ignore"):
+        while stop is None:
+            iteration += 1
+            run.advance(oracle)
+            due = iteration % record_every == 0 or iteration == iterations
+            stop = record(iteration) if due else None
+            measures = rows[-1][-2:] if due and problem.measure else (None, None)
+            progress = Progress(iteration, run.last, run.average, oracle.calls, *measures)
+            if callback and callback(progress) and stop is None:
+                stop = (None if due else record(iteration)) or Stop.CALLBACK
+            if stop is None and restart and (again := restart(progress)):
+                run = _Run(again.point, again.method or run.method, averaging)
+    columns = np.array(rows).T
+    history = History(columns[0].astype(np.int64), columns[1].astype(np.int64), *columns[2:])
+    return Solution(run.last, run.average, history, iteration, oracle.calls, stop)

@@ -1,0 +1,1 @@
+"""Images: cameras, operators, priors and reconstruction."""
