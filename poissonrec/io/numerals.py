@@ -1,0 +1,51 @@
+"""Numbers as spreadsheets display them: either decimal mark, digit groups, currency, per cent."""
+
+import math
+import re
+import unicodedata
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+
+_CURRENCY = r"(?:[$£¥€₹₩₽]|USD|EUR|GBP|CHF)"
+_DECORATED = re.compile(
+    rf"(?P<sign>[-+]?) ?{_CURRENCY}? ?(?P<inner>[-+]?)(?P<digits>[\d.,][\d.,' ]*?)"
+    rf"(?P<exponent>[eE][-+]?\d+)?(?:/(?P<denominator>\d+))? ?(?:(?P<percent>%)|{_CURRENCY})?"
+)
+_DIGITS = {
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:{group_}\d\d)+{group_}\d{{3}})"
+        rf"(?:[{mark}]\d*)?"
+    )
+    for mark, group, group_ in ((".", ",", ","), (",", ".", r"\."))
+}
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+_LONGEST = 400
+
+
+def parse_number(text: str, mark: str = ".") -> float | None:
+    """The finite number that a cell shows when `mark` is the decimal mark, or None."""
+    if len(text) > _LONGEST:
+        return None
+    if not text.isascii():
+        # Superscripts and vulgar fractions would be folded into other numbers: 10² into 102.
+        if any(unicodedata.category(character) == "No" for character in text):
+            return None
+        text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES)
+    text = text.strip()
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    parts = _DECORATED.fullmatch(text)
+    if not parts or (parts["sign"] and parts["inner"]):
+        return None
+    digits = parts["digits"].rstrip()
+    if digits == mark or not _DIGITS[mark].fullmatch(digits):
+        return None
+    plain = re.sub(rf"[^\d{mark}]", "", digits).replace(mark, ".")
+    value = float(parts["sign"] + parts["inner"] + plain + (parts["exponent"] or ""))
+    divisor = float(parts["denominator"] or 1) * (100 if parts["percent"] else 1)
+    return value / divisor if divisor and math.isfinite(value) else None
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell shows a number under either decimal mark."""
+    return any(parse_number(text, mark) is not None for mark in DECIMAL_MARKS.values())
