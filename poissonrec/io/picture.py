@@ -1,0 +1,67 @@
+"""An image with what its file says about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Optics:
+    """How one channel was imaged. What the file does not state is None."""
+
+    modality: str | None = None
+    """`widefield`, `confocal`, or the name of a kind that has no PSF model here."""
+    na: float | None = None
+    immersion_index: float | None = None
+    emission: float | None = None
+    """Wavelength in nanometres."""
+    excitation: float | None = None
+    """Wavelength in nanometres."""
+    pinhole: float | None = None
+    """Diameter in Airy units, of 1.22 emission / NA."""
+
+
+@dataclass(frozen=True)
+class Carried:
+    """Metadata that is only carried from an input to its output. Private to this package."""
+
+    dpi: tuple[float, float] | None = None
+    icc_profile: bytes | None = None
+    exif: bytes | None = None
+    png_chunks: tuple[tuple[bytes, bytes], ...] = ()
+    imagej: Mapping[str, Any] = field(default_factory=dict)
+    white_is_zero: bool = False
+    fits_header: str | None = None
+    mrc_header: Mapping[str, Any] = field(default_factory=dict)
+    record: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """An image's values, without alpha, and its metadata."""
+
+    data: Any
+    """The file's own values and type, in native byte order. Blank pixels are NaN.
+
+    A NumPy array; from `open_image`, it may be an array-like that reads when sliced.
+    """
+    axes: str
+    """A letter a dimension: T, C, Z, Y, X, S (RGB samples) or Q (not named by the file)."""
+    voxel_size: Mapping[str, float] = field(default_factory=dict)
+    """Nanometres, for those of Z, Y and X that the file states."""
+    channel_names: tuple[str, ...] = ()
+    optics: tuple[Optics, ...] = ()
+    """One entry a channel, or none."""
+    frame_interval: float | None = None
+    """Seconds."""
+    alpha: Any = None
+    """Opacity, in the shape of `data` without its S axis, or None."""
+    bit_depth: int | None = None
+    """Significant bits, where the file states them."""
+    format: str = ""
+    lossy: bool = False
+    notes: tuple[str, ...] = ()
+    """Lines for the user about how the file was read."""
+    settings: Mapping[str, Any] | None = None
+    """The settings that poissonrec recorded, if it wrote the file."""
+    carried: Carried = field(default_factory=Carried, repr=False)

@@ -1,0 +1,59 @@
+"""Writing an output piece by piece, from one process or from several."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from poissonrec.errors import InputError
+from poissonrec.io.atomic import atomic_output
+from poissonrec.io.formats import format_for_output
+from poissonrec.io.lazy import LazyArray
+from poissonrec.io.outline import outline_output
+from poissonrec.io.picture import Picture
+
+
+def writes_in_pieces(path: str | os.PathLike[str]) -> bool:
+    """Whether `create_output` takes this name. PNG and JPEG are only written whole."""
+    return hasattr(format_for_output(Path(path))[1], "create")
+
+
+@contextmanager
+def create_output(
+    path: str | os.PathLike[str],
+    shape: Sequence[int],
+    *,
+    like: Picture | None = None,
+    axes: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> Iterator[LazyArray]:
+    """Yield a float32 array on disk, to fill with `target[slices] = block`.
+
+    The target can be pickled. Processes may write at once to regions that do not overlap and,
+    where `target.chunks` is not None, share no cell of that grid. The file takes its name when
+    the block ends, with the metadata that `write_image` would give it.
+    """
+    path = Path(path)
+    entry, writer = format_for_output(path)
+    if not writes_in_pieces(path):
+        raise InputError(f"{entry.name} cannot be written in pieces; end the output in .tif")
+    outline = outline_output(entry, shape, like, axes, settings)
+    writer.check(outline)
+    with atomic_output(path, overwrite) as temporary:
+        with writer.create(temporary, outline) as target:
+            yield target
+        if path.suffix.lower() == ".gz":
+            _compress(temporary)
+
+
+def _compress(path: Path) -> None:
+    import gzip
+    import shutil
+
+    with atomic_output(path, True) as packed, path.open("rb") as plain, packed.open("wb") as stream:
+        # No name and no time in the header, so that the same input gives the same bytes.
+        packer = gzip.GzipFile("", "wb", compresslevel=6, fileobj=stream, mtime=0)
+        with packer:
+            shutil.copyfileobj(plain, packer)

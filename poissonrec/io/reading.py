@@ -1,0 +1,98 @@
+"""Reading an image, whatever its format."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from poissonrec.errors import InputError
+from poissonrec.io.axes import describe_shape, size_of
+from poissonrec.io.formats import format_of_content
+from poissonrec.io.lazy import Converted, LazyArray
+from poissonrec.io.limits import check_memory
+from poissonrec.io.picture import Optics, Picture
+from poissonrec.io.record import apply_record
+
+
+def read_image(path: str | os.PathLike[str], *, series: int = 0) -> Picture:
+    """Load an image and its metadata. `series` chooses among the images of one file."""
+    return _read(Path(path), series, lazy=False)
+
+
+def open_image(path: str | os.PathLike[str], *, series: int = 0) -> Picture:
+    """As `read_image`, but where the format allows, `data` reads only what is sliced from it."""
+    return _read(Path(path), series, lazy=True)
+
+
+@contextmanager
+def blame_file(path: Path) -> Iterator[None]:
+    """Turn what a library raises about a file into one line. They raise nearly every type."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except PermissionError as error:
+        raise InputError(f"no permission to read {path}; check its owner and mode") from error
+    except Exception as error:
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(
+            f"{path} is cut off or damaged ({detail}); copy or export it again"
+        ) from error
+
+
+def _read(path: Path, series: int, lazy: bool) -> Picture:
+    if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
+        raise InputError(f"{path} does not exist; check the name and the folder")
+    if not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path} is not an ordinary file; save the image to a file first")
+    with blame_file(path):
+        entry = format_of_content(path)
+        picture: Picture = entry.load(entry.reader).read(path, series, lazy)
+        _check_is_image(path, picture.data)
+        picture = apply_record(picture)
+        data, alpha = picture.data, picture.alpha
+        if lazy and isinstance(data, LazyArray):
+            data = Converted(data, _as_numbers) if data.dtype == bool else data
+        else:
+            data, alpha = _loaded(path, data), None if alpha is None else _loaded(path, alpha)
+            if data.dtype.kind == "f" and not np.isfinite(data).any():
+                raise InputError(f"every pixel of {path} is blank; choose an image that has data")
+    return _consistent(replace(picture, data=data, alpha=alpha))
+
+
+def _check_is_image(path: Path, data: Any) -> None:
+    if data.dtype.kind not in "biuf":
+        kind = "complex numbers" if data.dtype.kind == "c" else f"values of type {data.dtype}"
+        raise InputError(f"{path} holds {kind}, not intensities; save it as real numbers")
+    if data.ndim < 2 or 0 in data.shape:
+        raise InputError(
+            f"{path} holds an array of shape ({describe_shape(data.shape)}), not an image; "
+            "an image has at least one row and one column"
+        )
+
+
+def _as_numbers(data: Any) -> Any:
+    dtype = np.uint8 if data.dtype == bool else data.dtype.newbyteorder("=")
+    return np.ascontiguousarray(data, dtype)
+
+
+def _loaded(path: Path, data: Any) -> Any:
+    if isinstance(data, LazyArray):
+        check_memory(path, data.shape, data.dtype)
+    return _as_numbers(data[...])
+
+
+def _consistent(picture: Picture) -> Picture:
+    """Without the metadata that says nothing, or does not fit the axes."""
+    channels = size_of("C", picture.axes, picture.data.shape)
+    names, optics = picture.channel_names, picture.optics
+    return replace(
+        picture,
+        voxel_size={a: picture.voxel_size[a] for a in "ZYX" if a in picture.voxel_size},
+        channel_names=names if len(names) == channels and any(names) else (),
+        optics=optics if len(optics) == channels and set(optics) != {Optics()} else (),
+    )

@@ -1,0 +1,135 @@
+"""Reading TIFF: plain, BigTIFF, ImageJ hyperstacks, OME-TIFF and the vendors' kinds."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from poissonrec.errors import InputError
+from poissonrec.io.axes import name_axes
+from poissonrec.io.flat import ORIENTATION_TAG, upright
+from poissonrec.io.lazy import split_alpha
+from poissonrec.io.limits import check_length, check_memory, check_size, choose_series, cut_off
+from poissonrec.io.logs import captured_log
+from poissonrec.io.picture import Picture
+from poissonrec.io.tiff_metadata import with_metadata
+from poissonrec.io.tiff_pages import open_series
+
+_JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
+_ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+# tifffile logs these and carries on with the pages that it has found.
+_LOST_PAGES = re.compile(
+    "invalid page offset|invalid offset to first page|corrupted tag list|invalid or corrupted file"
+)
+
+
+def read(path: Path, series: int, lazy: bool) -> Picture:
+    with captured_log("tifffile") as log:
+        with tifffile.TiffFile(path) as tiff:
+            images = tiff.series
+            if images:
+                check_size(path, images[0].shape)
+            if not images or any(map(_LOST_PAGES.search, log)):
+                raise cut_off(path)
+            notes = choose_series(path, series, len(images))
+            image = images[series]
+            if image.kind != "ome" or image.dataoffset or all(page is not None for page in image):
+                return _picture(path, tiff, image, lazy, notes)
+        # tifffile would fill the planes that are not there with zeros.
+        with tifffile.TiffFile(path, is_ome=False, is_mmstack=False) as tiff:
+            notes = choose_series(path, series, len(tiff.series))
+            notes += (
+                f"{path.name} describes planes that are missing or in other files; "
+                "only its own were read, without their axes",
+            )
+            return _picture(path, tiff, tiff.series[series], lazy, notes)
+
+
+def _check_complete(path: Path, image: Any) -> None:
+    check_size(path, image.shape)
+    if image.dataoffset is not None:
+        check_length(path, image.dataoffset + image.nbytes)
+        return
+    for page in filter(None, image):
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        if max(ends, default=0) > page.parent.filehandle.size and not page.parent.is_lsm:
+            raise cut_off(path)
+        if len(page.dataoffsets) < np.prod(page.chunked) and not page.is_contiguous:
+            raise cut_off(path)
+
+
+def _picture(path: Path, tiff: Any, image: Any, lazy: bool, notes: tuple[str, ...]) -> Picture:
+    page = image.keyframe
+    _check_complete(path, image)
+    jpeg = page.compression in _JPEG
+    if page.photometric == PHOTOMETRIC.CIELAB or (
+        page.photometric == PHOTOMETRIC.YCBCR and not jpeg
+    ):
+        from poissonrec.io import everyday
+
+        return replace(everyday.read(path, page.index, lazy), format="TIFF")
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        raise InputError(f"{path} uses a rare TIFF compression; save it with LZW, Deflate or none")
+    # A microscope's palette is a look-up table for display: the indices are the measurement.
+    palette = page.photometric == PHOTOMETRIC.PALETTE and not (
+        tiff.is_imagej or tiff.is_ome or tiff.is_lsm or tiff.is_stk or page.colormap is None
+    )
+    cmyk = page.photometric == PHOTOMETRIC.SEPARATED and page.samplesperpixel >= 4
+    orientation = page.tags.valueof(ORIENTATION_TAG, 1)
+    turned = orientation in range(2, 9)
+    data = open_series(path, image) if lazy and not (palette or cmyk or turned) else None
+    if data is None:
+        check_memory(path, image.shape, image.dtype)
+        data = image.asarray()
+    if data.shape != image.shape:
+        raise cut_off(path)
+    names, alpha = image.axes, None
+    if turned:
+        data = upright(data, orientation, names.index("Y"), names.index("X"))
+    if palette and "S" not in names:
+        data, names = _palette_colours(page.colormap)[data.astype(np.intp)], names + "S"
+    if cmyk:
+        data = _cmyk_as_rgb(data, names.index("S"))
+        notes += (f"{path.name} is CMYK; it was converted to RGB",)
+    rgb = palette or cmyk or page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+    if "S" in names:
+        axis, colours = names.index("S"), 3 if rgb else 1
+        if data.shape[axis] == colours + 1 and any(kind in _ALPHA for kind in page.extrasamples):
+            data, alpha = split_alpha(data, axis, colours)
+            names = names if rgb else names.replace("S", "")
+        else:
+            rgb = rgb and data.shape[axis] == 3
+    stated_bits = data.dtype.kind == "u" and not palette and isinstance(page.bitspersample, int)
+    picture = Picture(
+        data,
+        name_axes(names, rgb=rgb, spectral=("E",)),
+        alpha=alpha,
+        bit_depth=page.bitspersample if stated_bits else None,
+        format="OME-TIFF" if image.kind == "ome" else "TIFF",
+        lossy=jpeg,
+        notes=notes,
+    )
+    return with_metadata(picture, tiff, image)
+
+
+def _palette_colours(colormap: NDArray[Any]) -> NDArray[Any]:
+    """A row a colour, in 8 bits unless the palette uses more."""
+    colours = colormap.T
+    if colours.max() < 256:
+        return colours.astype(np.uint8)
+    if (colours % 257 == 0).all() or (colours % 256 == 0).all():
+        return (colours >> 8).astype(np.uint8)
+    return colours
+
+
+def _cmyk_as_rgb(inks: NDArray[Any], axis: int) -> NDArray[Any]:
+    whole = inks.dtype.kind in "iu"
+    top = np.iinfo(inks.dtype).max if whole else 1
+    light = top - inks.astype(np.float64)
+    rgb = light.take([0, 1, 2], axis) * light.take([3], axis) / top
+    return np.asarray(np.rint(rgb) if whole else rgb, inks.dtype)
