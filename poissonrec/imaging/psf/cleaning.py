@@ -1,0 +1,150 @@
+"""Making a measured PSF usable. A kernel that is already clean passes through as it is."""
+
+import math
+
+import numpy as np
+
+from poissonrec.errors import InputError
+from poissonrec.imaging.psf.kernel import Array, centroid, marginal, peak_of, trimmed, window
+from poissonrec.io.axes import describe_shape
+
+_SMALLEST_MEASURED_SIDE = 7
+_PEAK_OVER_NOISE = 8
+_SIGNIFICANT_SIGMAS = 3.5
+_SMOOTHING_PIXELS = (1, 2)
+_LEAST_PEDESTAL_SHARE = 0.02
+_WORTH_CROPPING_VALUES = 4096
+
+
+def robust_spread(values: Array) -> float:
+    """The standard deviation from the median deviation, or the mean one if most values tie."""
+    deviations = abs(values - np.median(values))
+    return float(1.4826 * np.median(deviations) or 1.2533 * deviations.mean())
+
+
+def core(kernel: Array, share: float) -> Array:
+    """What stands above `share` of the way from the median to the peak."""
+    floor = np.median(kernel)
+    return np.asarray(np.maximum(kernel - floor - share * (kernel.max() - floor), 0))
+
+
+def rim(kernel: Array, ring: int = 0) -> Array:
+    """The values in a band along the Y and X borders; `ring` counts bands inward."""
+    y, x = (np.minimum(np.arange(size), np.arange(size)[::-1]) for size in kernel.shape[-2:])
+    thickness = max(1, min(kernel.shape[-2:]) // 12)
+    return kernel[..., np.minimum.outer(y, x) // thickness == ring]
+
+
+def _variance(weights: Array) -> float:
+    return sum(
+        float(marginal(weights, axis) @ (np.arange(weights.shape[axis]) - mean) ** 2)
+        for axis, mean in enumerate(centroid(weights))
+    )
+
+
+def _is_wrapped(kernel: Array) -> bool:
+    """Whether the light is split over the corners, so that unwrapping makes it far more compact."""
+    weights = core(kernel, 0.05)
+    if not weights.any() or weights[tuple(size // 2 for size in kernel.shape)] > 0:
+        return False
+    return _variance(np.fft.fftshift(weights)) < 0.3 * _variance(weights)
+
+
+def _is_symmetric(kernel: Array) -> bool:
+    """Whether the kernel mirrors about its peak or its middle, as noise never does."""
+    peak = peak_of(kernel)
+    radii = [min(at, size - 1 - at) for at, size in zip(peak, kernel.shape, strict=True)]
+    parts = [kernel, window(kernel, peak, radii)] if min(radii[-2:]) > 1 else [kernel]
+    return any(np.allclose(part, np.flip(part), rtol=1e-4, atol=0) for part in parts)
+
+
+def _pedestal(kernel: Array) -> tuple[float, float] | None:
+    """The level and the noise of a camera's background, if the rim is one and not a PSF's tail."""
+    if min(kernel.shape[-2:]) < _SMALLEST_MEASURED_SIDE:
+        return None
+    outer = rim(kernel)
+    level, noise = float(np.median(outer)), robust_spread(outer)
+    height = float(kernel.max()) - level
+    slope = abs(float(np.median(rim(kernel, 1))) - level)
+    if height <= _PEAK_OVER_NOISE * noise or slope > 0.05 * height + noise / 2:
+        return None
+    below_zero = np.mean(outer < 0) > 0.1
+    if not below_zero and outer.mean() * kernel.size < _LEAST_PEDESTAL_SHARE * kernel.sum():
+        return None
+    even = max(noise, slope) < 0.05 * level
+    # A tail changes smoothly from a pixel to the next; noise changes by as much as it varies.
+    white = robust_spread(np.diff(outer).ravel()) > noise and not _is_symmetric(kernel)
+    counted = level > 2 * noise or below_zero or bool((kernel == np.rint(kernel)).all())
+    if not (even or (white and counted and slope <= max(noise, 0.05 * level))):
+        return None
+    ordinary = outer[abs(outer - level) <= 4 * noise]
+    if not ordinary.any():
+        return None
+    return float(ordinary.mean()), float(ordinary.std())
+
+
+def without_noise(signal: Array, noise: float) -> Array:
+    """Keep the light that is joined to the peak and stands clear of noise whose mean is zero.
+
+    Merely clipping at zero would turn the noise of a large frame into a haze brighter than the
+    PSF. Faint parts take their smoothed values, which are as bright but far less noisy.
+    """
+    from scipy import ndimage
+
+    kept = np.where(signal > _SIGNIFICANT_SIGMAS * noise, signal, 0)
+    for sigma in _SMOOTHING_PIXELS:
+        # Smoothing only what is left keeps the bright core from spreading.
+        smooth = ndimage.gaussian_filter(np.where(kept > 0, 0, signal), sigma, mode="constant")
+        smooth_noise = noise / (2 * sigma * math.sqrt(math.pi)) ** (signal.ndim / 2)
+        kept = np.where((kept == 0) & (smooth > _SIGNIFICANT_SIGMAS * smooth_noise), smooth, kept)
+    regions, _ = ndimage.label(kept > 0, np.ones((3,) * signal.ndim))
+    light = np.bincount(regions.ravel(), kept.ravel())
+    return np.where(light[regions] >= 0.05 * light.max(), kept, 0)
+
+
+def _recentred(kernel: Array) -> tuple[Array, list[str]]:
+    """Move by whole pixels, since interpolation would widen the PSF."""
+    middle = np.array(kernel.shape) // 2
+    offset = centroid(core(kernel, 0.3)) - middle
+    shift = np.where(abs(offset) > 0.75, np.rint(offset), 0).astype(int)
+    if not shift.any():
+        return kernel, []
+    moved = ", ".join(
+        f"{-by:+d} in {a}" for a, by in zip("ZYX"[-kernel.ndim :], shift, strict=True) if by
+    )
+    centred = window(kernel, list(middle + shift), list(middle + abs(shift)))
+    return centred, [f"centred the PSF, moving it by {moved}"]
+
+
+def clean(kernel: Array) -> tuple[Array, list[str]]:
+    """A non-negative kernel that has light in it, and a line for each change."""
+    notes, given_shape = [], kernel.shape
+    blank = ~np.isfinite(kernel)
+    if blank.any():
+        kernel = np.where(blank, 0 if blank.all() else np.median(kernel[~blank]), kernel)
+        notes.append(f"filled {blank.sum():,} blank pixels of the PSF with its median")
+    if kernel.max() <= 0:
+        kind = "is all zeros" if not kernel.any() else "has no positive value"
+        raise InputError(f"the PSF {kind}; give an image of a bright point on a dark ground")
+    if _is_wrapped(kernel):
+        kernel = np.fft.fftshift(kernel)
+        notes.append(
+            "the PSF's peak was split over the corners (FFT layout); moved it to the centre"
+        )
+    pedestal = _pedestal(kernel)
+    if pedestal is not None:
+        level, noise = pedestal
+        notes.append(f"removed a pedestal of {level:.4g} from the PSF, and the noise around it")
+        kernel, moves = _recentred(without_noise(kernel - level, max(noise, 1e-9 * kernel.max())))
+        notes += moves
+    elif (kernel < 0).any():
+        if kernel.min() < -1e-6 * kernel.max():
+            notes.append(f"set {np.count_nonzero(kernel < 0):,} negative values of the PSF to 0")
+        kernel = kernel.clip(0)
+    cropped = trimmed(kernel, 1e-7 if pedestal is None else 1e-3)
+    if pedestal is not None or kernel.size > max(_WORTH_CROPPING_VALUES, 2 * cropped.size):
+        kernel = cropped
+    if kernel.size < math.prod(given_shape):
+        sizes = f"{describe_shape(given_shape)} to {describe_shape(kernel.shape)}"
+        notes.append(f"cropped the PSF's empty margin, from {sizes}")
+    return kernel, notes
