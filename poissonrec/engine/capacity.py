@@ -14,17 +14,24 @@ class Capacity(Geometry):
     """`h = sum 1 / (c - x)` on `0 <= x < c`, with `sum x = total` if one is given.
 
     The local norm is `max |z| / (c - x)` (Antonakopoulos, Belmega and Mertikopoulos 2021).
+    With `logarithmic`, `h = -sum log(c - x)`, whose gradient is the latency of an M/M/1 queue.
     """
 
     capacities: Array
     total: float | None = None
+    logarithmic: bool = False
+
+    @property
+    def _order(self) -> float:
+        """The gradient of h is `(c - x) ** -order`."""
+        return 1.0 if self.logarithmic else 2.0
 
     def prox(self, point: Array, gradient: Array, step: float) -> Array:
         score = self.dual(point.astype(np.float64)) - step * gradient
         return self._below_capacity(self.mirror(score), point)
 
     def dual(self, point: Array) -> Array:
-        return ((self.capacities - point) ** -2.0).astype(point.dtype, copy=False)
+        return ((self.capacities - point) ** -self._order).astype(point.dtype, copy=False)
 
     def mirror(self, score: Array) -> Array:
         exact = score.astype(np.float64)
@@ -34,7 +41,8 @@ class Capacity(Geometry):
         )
 
     def dual_norm(self, point: Array, vector: Array) -> float:
-        return float(np.vdot(self.capacities - point, np.abs(vector)))
+        scaled = ((self.capacities - point) * vector).ravel()
+        return float(np.linalg.norm(scaled, 2 if self.logarithmic else 1))
 
     def extrapolate(self, point: Array, previous: Array, momentum: float) -> Array:
         return self.prox(point, self.dual(previous) - self.dual(point), momentum)
@@ -44,15 +52,17 @@ class Capacity(Geometry):
         return np.minimum(loads, ceiling, dtype=like.dtype)
 
     def _slack(self, score: Array) -> Array:
-        """`c - x` at the unconstrained maximiser: `score ** -0.5`, or all of `c`."""
-        idle = self.capacities**-2.0
-        return np.where(score <= idle, self.capacities, np.maximum(score, idle) ** -0.5)
+        """`c - x` at the unconstrained maximiser: all of `c` where the score is low."""
+        idle = self.capacities**-self._order
+        return np.where(
+            score <= idle, self.capacities, np.maximum(score, idle) ** (-1 / self._order)
+        )
 
     def _fit_slack(self, score: Array, total: float) -> Array:
         """The slack after the shift of all scores that meets the total, by guarded Newton steps."""
         spare = float(self.capacities.sum(dtype=np.float64)) - total
-        low = float(np.min(self.capacities**-2.0 - score))
-        high = float((score.size / spare) ** 2 - score.min())
+        low = float(np.min(self.capacities**-self._order - score))
+        high = float((score.size / spare) ** self._order - score.min())
         shift = min(max(0.0, low), high)
         for _ in range(_MAX_ROOT_STEPS):
             slack = self._slack(score + shift)
@@ -60,7 +70,10 @@ class Capacity(Geometry):
             if not abs(excess) > 1e-14 * min(spare, total):
                 break
             low, high = (shift, high) if excess > 0 else (low, shift)
-            slope = float(np.sum(slack**3, where=slack < self.capacities)) / 2
+            slope = (
+                float(np.sum(slack ** (self._order + 1), where=slack < self.capacities))
+                / self._order
+            )
             newton = shift + excess / slope if slope else high
             following = newton if low < newton < high else (low + high) / 2
             if shift in (newton, following):

@@ -42,7 +42,7 @@ class Entropy(Geometry):
         return (self.weights * _log(point)).astype(point.dtype, copy=False)
 
     def mirror(self, score: Array) -> Array:
-        return np.exp(score / self.weights).astype(score.dtype, copy=False)
+        return np.asarray(np.exp(score / self.weights), dtype=score.dtype)
 
     def dual_norm(self, point: Array, vector: Array) -> float:
         """`sqrt(sum x v² / w)`, from the Hessian of h."""

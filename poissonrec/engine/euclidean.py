@@ -21,6 +21,10 @@ class _Projected(Geometry):
     def dual(self, point: Array) -> Array:
         return point.copy()
 
+    def separation(self, first: Array, second: Array) -> float:
+        difference = first - second
+        return float(np.vdot(difference, difference))
+
 
 @dataclass(frozen=True, eq=False)
 class Euclidean(_Projected):

@@ -35,8 +35,9 @@ class _Run:
     def advance(self, oracle: Oracle) -> None:
         geometry, rule, scheme = self.method.geometry, self.method.step, self.method.scheme
         self._iteration += 1
-        self.step = rule.size(self._iteration, self._residuals)
-        self._state, move = scheme.advance(self._state, oracle, geometry, self.step)
+        step = rule.size(self._iteration, self._residuals)
+        self._state, move = scheme.advance(self._state, oracle, geometry, step)
+        self.step = move.step
         self._residuals += rule.residual(move, geometry)
         self.last = move.after
         if self._averaging:
@@ -46,8 +47,11 @@ class _Run:
         else:
             self.average = self.last
 
+    def has_next_step(self) -> bool:
+        return math.isfinite(self._residuals)
+
     def is_finite(self) -> bool:
-        return math.isfinite(self._residuals) and bool(np.isfinite(self.last).all())
+        return self.has_next_step() and bool(np.isfinite(self.last).all())
 
 
 def solve(
@@ -92,14 +96,18 @@ def solve(
 
     iteration, stop = 0, None
     # Overflow is reported once, as `Stop.DIVERGED`, not as a warning at every operation.
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         while stop is None:
             iteration += 1
             run.advance(oracle)
-            due = iteration % record_every == 0 or iteration == iterations
+            due = (
+                iteration % record_every == 0 or iteration == iterations or not run.has_next_step()
+            )
             stop = record(iteration) if due else None
-            measures = rows[-1][-2:] if due and problem.measure else (None, None)
-            progress = Progress(iteration, run.last, run.average, oracle.calls, *measures)
+            last, average = rows[-1][-2:] if due and problem.measure else (None, None)
+            progress = Progress(
+                iteration, run.last, run.average, oracle.calls, last, average, run.step
+            )
             if callback and callback(progress) and stop is None:
                 stop = (None if due else record(iteration)) or Stop.CALLBACK
             if stop is None and restart and (again := restart(progress)):

@@ -1,5 +1,6 @@
 """What the loop needs from a problem, a geometry, a step rule and a scheme."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -124,6 +125,7 @@ class Progress:
     oracle_calls: int
     last_measure: float | None = None
     average_measure: float | None = None
+    step: float = math.nan
 
 
 @dataclass(frozen=True)

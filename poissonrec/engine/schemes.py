@@ -1,6 +1,9 @@
 """Schemes: the order of oracle calls and prox steps within an iteration."""
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from poissonrec.engine.parts import Array, Geometry, Move, Oracle, Scheme
 
@@ -42,6 +45,7 @@ class MirrorProx(MirrorDescent):
     """
 
     keep_guess: bool = True
+    uniform_average: bool = False
 
     def advance(
         self, state: Array, oracle: Oracle, geometry: Geometry, step: float
@@ -52,6 +56,63 @@ class MirrorProx(MirrorDescent):
         value = oracle(leading)
         after = geometry.prox(state, value, step)
         return after, Move(step, state, after, leading, kept, value)
+
+    def averaged(self, move: Move) -> tuple[Array, float]:
+        point, weight = super().averaged(move)
+        return point, 1.0 if self.uniform_average else weight
+
+
+@dataclass(frozen=True)
+class Backtracking(Scheme[tuple[Array, float]]):
+    """Mirror-prox that finds its own step, for an exact oracle. The step rule gives only the first.
+
+    A step stands if `step <V(X½) - V(X), X½ - X+>` is less than `D(X½, X) + D(X+, X½)`, which is
+    all that the proof of Nemirovski (2004) needs; each D is taken as half the separation. The step
+    shrinks until it stands, and grows for the next iteration.
+    """
+
+    grow: float = 1.05
+    shrink: float = 0.6
+    margin: float = 0.8
+    attempts: int = 100
+
+    def begin(self, point: Array, geometry: Geometry) -> tuple[Array, float]:
+        return point, 0.0
+
+    def advance(
+        self, state: tuple[Array, float], oracle: Oracle, geometry: Geometry, step: float
+    ) -> tuple[tuple[Array, float], Move]:
+        point, step = state[0], state[1] or step
+        guess = oracle(point).copy()
+        for _ in range(self.attempts):
+            leading = geometry.prox(point, guess, step)
+            value = oracle(leading)
+            after = geometry.prox(point, value, step)
+            error = step * float(np.vdot(value - guess, leading - after))
+            room = (geometry.separation(leading, point) + geometry.separation(after, leading)) / 2
+            if error <= self.margin * room < math.inf:
+                break
+            step *= self.shrink
+        # At a solution every step stands, and growth would end in overflow.
+        following = step * self.grow if room > 0 else step
+        return (after, following), Move(step, point, after, leading, guess, value)
+
+
+@dataclass(frozen=True)
+class Optimistic(Scheme[tuple[Array, Array]]):
+    """Mirror-prox that looks ahead with the previous `V(X½)`: one oracle call (Popov 1980)."""
+
+    def begin(self, point: Array, geometry: Geometry) -> tuple[Array, Array]:
+        return point, np.zeros_like(point)
+
+    def advance(
+        self, state: tuple[Array, Array], oracle: Oracle, geometry: Geometry, step: float
+    ) -> tuple[tuple[Array, Array], Move]:
+        point, guess = state
+        leading = geometry.prox(point, guess, step)
+        value = oracle(leading).copy()
+        after = geometry.prox(point, value, step)
+        return (after, value), Move(step, point, after, leading, guess, value)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,56 @@
+"""A problem's own units, which the papers' step rules take to be 1."""
+
+import math
+from dataclasses import dataclass
+
+from poissonrec.engine.parts import Geometry, Problem
+from poissonrec.engine.steps import AdaProx
+
+_ROUNDS = 8
+_FIRST_DISTANCE = 1e-3
+_LONGEST_LEAP = 100.0
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Estimates of the operator's Lipschitz constant and of the distance to a solution."""
+
+    lipschitz: float
+    distance: float
+
+    @property
+    def step(self) -> float:
+        """`1 / (2 L)`."""
+        return 0.5 / self.lipschitz
+
+    @property
+    def adaprox(self) -> AdaProx:
+        """`1 / sqrt(4 L² + sum of residuals / distance²)`, which no change of units alters."""
+        return AdaProx(self.step, self.distance**2)
+
+
+def probe(problem: Problem, geometry: Geometry) -> Scales:
+    """Try a few steps from the start, seeking one of length `1 / (2 L)` for the `L` that it meets.
+
+    The distance is `|V| / L`. The oracle should be exact: noise would pass for a steep operator.
+    """
+    start, scales = problem.start, Scales(1.0, 1.0)
+    value = problem.oracle(start).copy()
+    size = geometry.dual_norm(start, value)
+    if not 0 < size < math.inf:
+        return scales
+    step = _FIRST_DISTANCE * (math.sqrt(abs(geometry.separation(start, start / 2))) or 1.0) / size
+    for _ in range(_ROUNDS):
+        trial = geometry.prox(start, value, step)
+        moved = math.sqrt(abs(geometry.separation(start, trial)))
+        change = geometry.dual_norm(start, problem.oracle(trial) - value)
+        if not math.isfinite(moved + change):
+            step /= _LONGEST_LEAP
+        elif moved == 0:
+            step *= _LONGEST_LEAP
+        else:
+            # An operator that does not change at all is given the constant of this step.
+            lipschitz = change / moved or 0.5 / step
+            scales = Scales(lipschitz, moved / step / lipschitz)
+            step = min(math.sqrt(step * scales.step), step * _LONGEST_LEAP) if change else step * 4
+    return scales
