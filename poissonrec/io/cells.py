@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
-from poissonrec.io.decoding import read_text
+from poissonrec.io.decoding import Text, read_text
 from poissonrec.io.numerals import DECIMAL_MARKS, is_number, parse_number
 
 MAX_CELLS = 10_000_000
@@ -136,10 +136,8 @@ class Sheet:
         )
 
 
-def read_sheet(path: str | Path, encoding: str | None = None) -> Sheet:
+def split_sheet(text: Text, path: Path) -> Sheet:
     """Split a text file at tabs, semicolons, commas, bars or spaces, whichever it uses."""
-    path = Path(path)
-    text = read_text(path, encoding)
     content = text.content
     rows: list[Row] = []
     count = 0
@@ -161,3 +159,7 @@ def read_sheet(path: str | Path, encoding: str | None = None) -> Sheet:
     if not rows:
         raise InputError(f"{path} is empty; name a file that holds a table.")
     return Sheet(path, rows, delimiter, text.notes)
+
+
+def read_sheet(path: str | Path, encoding: str | None = None) -> Sheet:
+    return split_sheet(read_text(path, encoding), Path(path))

@@ -73,10 +73,8 @@ def _decode(raw: bytes, encoding: str | None, path: Path) -> Text:
         return Text(raw.decode("latin-1"), (note,))
 
 
-def read_text(path: str | Path, encoding: str | None = None) -> Text:
+def decode_text(raw: bytes, encoding: str | None, path: Path) -> Text:
     """Decode a file: by its byte-order mark, else by `encoding`, else as UTF-8 or Windows-1252."""
-    path = Path(path)
-    raw = read_bytes(path, MAX_TEXT_BYTES)
     if raw.startswith(_WORKBOOKS):
         raise InputError(f"{path} is a workbook or an archive, not text; save the sheet as CSV.")
     text = _decode(raw, encoding, path)
@@ -86,3 +84,7 @@ def read_text(path: str | Path, encoding: str | None = None) -> Text:
     if "\r" in content:
         content = content.replace("\r\n", "\n").replace("\r", "\n")
     return Text(content, text.notes)
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> Text:
+    return decode_text(read_bytes(Path(path), MAX_TEXT_BYTES), encoding, Path(path))

@@ -1,0 +1,106 @@
+"""What `market` and `game` share: options, progress, and how a run is reported."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from poissonrec.cli.console import print_json, print_summary, print_warnings, progress_bar
+
+if TYPE_CHECKING:
+    from poissonrec.engine.runs import Outcome
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_ROWS_SHOWN = 40
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+iterations_option = click.option(
+    "--iterations",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="An exact count; with --tolerance, a limit.  [default: up to 100000]",
+)
+seed_option = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="Seed of the noise."
+)
+table_options = together(
+    click.option("--encoding", help="The file's code page, such as cp1250, if it is not Unicode."),
+    click.option(
+        "--decimal",
+        type=click.Choice(["point", "comma"], case_sensitive=False),
+        help="The decimal mark, if the file leaves it in doubt.",
+    ),
+)
+
+
+@contextmanager
+def gap_progress(quiet: bool, aim: float | None) -> Iterator[Callable[[int, float], None]]:
+    """Yield a watcher whose bar shows the share of the way to the aim, in orders of magnitude."""
+    first: list[float] = []
+    with progress_bar(quiet) as update:
+
+        def watcher(iteration: int, gap: float) -> None:
+            if not 0 < gap < math.inf:
+                return
+            first[:] = first or [gap]
+            way = math.log(first[0] / aim) if aim else math.log(1e8)
+            share = math.log(first[0] / gap) / way if way > 0 else 1
+            update(f"Iteration {iteration}, gap {gap:.1e}", min(max(share, 0), 1))
+
+        yield watcher
+
+
+def print_table(headings: Sequence[str], names: Iterable[str], *columns: Iterable[float]) -> None:
+    rows = [
+        [" ".join(name.split()), *(f"{number:.7g}" for number in numbers)]
+        for name, *numbers in zip(names, *columns, strict=True)
+    ]
+    shown = [list(headings), *rows[:_ROWS_SHOWN]]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    for row in shown:
+        click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
+    if len(rows) > _ROWS_SHOWN:
+        click.echo(f"... and {len(rows) - _ROWS_SHOWN} more; --json lists them all")
+    click.echo()
+
+
+def report(
+    result: "Outcome",
+    figures: Mapping[str, Any],
+    summary: Mapping[str, str],
+    shortfall: str,
+    as_json: bool,
+    notes: Sequence[str] = (),
+) -> None:
+    """Print the figures or the summary, then exit 1 naming the `shortfall` unless converged."""
+    print_warnings(notes)
+    run = ("method", "converged", "gap", "iterations", "oracle_calls")
+    if as_json:
+        print_json({**figures, **{key: getattr(result, key) for key in run}, "warnings": notes})
+    else:
+        verdict = "converged" if result.converged else "NOT CONVERGED"
+        ending = f"{result.method}, {result.iterations} iterations, {verdict}"
+        print_summary({**summary, "gap": f"{result.gap:.2g}", "method": ending})
+    if result.converged:
+        return
+    if not math.isfinite(result.gap):
+        raise click.ClickException(
+            f"not converged: {result.method} diverged within {result.iterations} iterations; "
+            "choose another --method, or a smaller step or noise."
+        )
+    raise click.ClickException(
+        f"not converged after {result.iterations} iterations: {shortfall}; "
+        "allow more --iterations, a larger --tolerance, or choose another --method."
+    )

@@ -1,0 +1,79 @@
+"""The Kelly auction (Kelly, Maulloo and Tan 1998): a resource is shared in proportion to bids."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from poissonrec.engine import Euclidean, Problem
+from poissonrec.engine.parts import Array
+from poissonrec.engine.runs import as_numbers
+from poissonrec.errors import InputError
+from poissonrec.games.game import Game
+from poissonrec.games.play import GameOutcome, Options, play
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class AuctionResult(GameOutcome):
+    """Each player's bid, the amount that it buys, and the gain from that amount less the bid."""
+
+    bids: Array
+    allocation: Array
+    payoffs: Array
+
+
+def auction_game(gains: Array, quantity: float, barrier: float) -> Game:
+    """Player i earns `G[i] Q x[i] / (Z + sum x) - x[i]`.
+
+    The gap is the sum of what the players could gain by changing their own bids. Against a rest
+    `R = Z + sum x - x[i]`, the best reply brings the total to `max(R, sqrt(G[i] Q R))`.
+    """
+    worth = gains * quantity
+    scale = float(worth.max())
+    # With no barrier at all, the operator would be undefined where nobody bids.
+    barrier = max(barrier, 1e-20 * scale)
+
+    def operator(bids: Array) -> Array:
+        spent = bids.sum()
+        marginal: Array = 1 - worth * (barrier + (spent - bids)) / (barrier + spent) ** 2
+        return marginal
+
+    def exploitability(bids: Array) -> float:
+        spent = bids.sum()
+        rest, total = barrier + (spent - bids), barrier + spent
+        best = np.sqrt(worth * rest)
+        # These forms subtract no two payoffs, so a small gap keeps its digits.
+        regrets = np.where(best > rest, (total - best) ** 2, bids * (total - worth)) / total
+        return float(regrets.sum())
+
+    start = worth / (4 * len(worth))
+    return Game(
+        Problem(operator, start, exploitability), Euclidean(0.0), 1e-17 * scale, 1e-4 * scale
+    )
+
+
+def solve_auction(
+    gains: ArrayLike, quantity: float = 1.0, barrier: float = 0.0, **options: Unpack[Options]
+) -> AuctionResult:
+    """Equilibrium bids for `quantity` units, of which each is worth `gains[i]` to player i.
+
+    `barrier` is the entry price: a standing bid whose share nobody gets. Check `converged`.
+    """
+    values = as_numbers(gains, "gains", 1)
+    quantity = float(as_numbers(quantity, "quantity", 0))
+    barrier = float(as_numbers(barrier, "barrier", 0))
+    if values.min() < 0:
+        raise InputError(f"player {values.argmin() + 1} has a negative gain; make it zero or more.")
+    if quantity <= 0:
+        raise InputError(f"the quantity is {quantity:g}; make it positive.")
+    if barrier < 0:
+        raise InputError(f"the barrier is {barrier:g}; make it zero or more.")
+    if not 1e-60 <= values.max() * quantity <= 1e60:
+        raise InputError("the largest gain times the quantity must be from 1e-60 to 1e60.")
+    if barrier == 0 and np.count_nonzero(values) < 2:
+        raise InputError("a lone bidder has no best bid without a barrier; set a positive one.")
+    bids, fields = play(auction_game(values, quantity, barrier), **options)
+    allocation = quantity * bids / (barrier + bids.sum() or 1.0)
+    payoffs = values * allocation - bids
+    return AuctionResult(bids=bids, allocation=allocation, payoffs=payoffs, **fields)

@@ -1,0 +1,98 @@
+"""Load balancing over M/M/1 queues (Antonakopoulos, Belmega and Mertikopoulos 2021)."""
+
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from poissonrec.engine import Capacity, Problem
+from poissonrec.engine.parts import Array
+from poissonrec.engine.runs import LARGEST, as_numbers
+from poissonrec.errors import InputError
+from poissonrec.games.game import Game
+from poissonrec.games.play import GameOutcome, Options, play
+
+# Closer than this to empty or full, loads and their slack are lost in rounding.
+_CLOSEST = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BalanceResult(GameOutcome):
+    """Each server's load, a job's mean latency, and its mean cost with activation included."""
+
+    loads: Array
+    latency: float
+    cost: float
+
+
+def balance_game(capacities: Array, demand: float, activation: Array) -> Game:
+    """A job at server i costs `1 / (c[i] - x[i]) + activation[i]`.
+
+    The gap is what the mean job could save by moving to the cheapest server, over the mean latency.
+    The paper's operator waives the activation cost at an idle server. A job that moved there would
+    pay it all the same, so the equilibrium is unchanged, but the operator jumps.
+    """
+    surcharge = activation - activation.min()
+
+    def costs(loads: Array) -> Array:
+        return np.asarray(1 / (capacities - loads) + surcharge)
+
+    def published_costs(loads: Array) -> Array:
+        return 1 / (capacities - loads) + activation * (loads > 0)
+
+    def gap(loads: Array) -> float:
+        cost = costs(loads)
+        return float(loads @ (cost - cost.min()) / np.sum(loads / (capacities - loads)))
+
+    problem = Problem(costs, capacities * (demand / capacities.sum()), gap)
+    rounding = (
+        np.finfo(float).eps * capacities.max() * len(capacities) / (capacities.sum() - demand)
+    )
+    game = Game(
+        problem,
+        Capacity(capacities, demand, logarithmic=True),
+        tolerance=float(np.clip(4 * rounding, 1e-9, 1e-3)),
+        noisy_tolerance=1e-2,
+        bregman=Capacity(capacities, demand),
+    )
+    published = replace(problem, oracle=published_costs)
+    literal = replace(game, problem=published, geometry=Capacity(capacities, demand))
+    return replace(game, as_published=literal)
+
+
+def solve_balance(
+    capacities: ArrayLike, demand: float, activation: ArrayLike = 0.0, **options: Unpack[Options]
+) -> BalanceResult:
+    """The Wardrop equilibrium: loads that meet the demand, from which no job gains by moving.
+
+    `activation` is a cost for each job, in units of latency: one number, or one for each server.
+    Check `converged`.
+    """
+    rates = as_numbers(capacities, "capacities", 1)
+    demand = float(as_numbers(demand, "demand", 0))
+    fees = as_numbers(np.atleast_1d(activation), "activation costs", 1)
+    total = float(rates.sum())
+    if rates.min() < 1 / LARGEST:
+        raise InputError(
+            f"server {rates.argmin() + 1} has capacity {rates.min():g}; "
+            "make it positive or leave the server out."
+        )
+    if len(fees) not in (1, len(rates)):
+        raise InputError(
+            f"{len(fees)} activation costs for {len(rates)} servers; give one, or one for each."
+        )
+    if fees.min() < 0:
+        raise InputError("an activation cost is negative; make it zero or more.")
+    if demand > total * (1 - _CLOSEST):
+        raise InputError(
+            f"the demand {demand:g} is not below the total capacity {total:g}, "
+            "so queues grow without end; lower it or add capacity."
+        )
+    if demand < total * _CLOSEST:
+        raise InputError(f"the demand is {demand:g}; make it more than {total * _CLOSEST:g}.")
+    fees = np.broadcast_to(fees, rates.shape)
+    loads, fields = play(balance_game(rates, demand, fees), **options)
+    latency = float(np.sum(loads / (rates - loads))) / demand
+    cost = latency + float(loads @ fees) / demand
+    return BalanceResult(loads=loads, latency=latency, cost=cost, **fields)

@@ -1,0 +1,101 @@
+"""Covariance learning, a Wasserstein GAN of Daskalakis, Ilyas, Syrgkanis and Zeng (2018)."""
+
+from dataclasses import dataclass
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from poissonrec.engine import Euclidean, Problem
+from poissonrec.engine.parts import Array, Oracle
+from poissonrec.engine.runs import as_numbers
+from poissonrec.errors import InputError
+from poissonrec.games.game import Game
+from poissonrec.games.play import GameOutcome, Options, play
+
+MAX_DIMENSION = 2000
+# A matrix copied with a few digits is symmetric and semidefinite only so far.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CovarianceResult(GameOutcome):
+    """`generator @ z` has the learned `covariance`; `error` is its relative Frobenius error."""
+
+    generator: Array
+    covariance: Array
+    error: float
+
+
+def random_covariance(dimension: int, seed: int = 0) -> NDArray[np.float64]:
+    """The sample covariance of `4 * dimension` standard normal vectors."""
+    if not 1 <= dimension <= MAX_DIMENSION:
+        raise InputError(f"the dimension is {dimension}; choose one from 1 to {MAX_DIMENSION}.")
+    samples = np.random.default_rng(seed).standard_normal((4 * dimension, dimension))
+    return samples.T @ samples / len(samples)
+
+
+def covariance_game(target: Array, batch: int | None = None) -> Game:
+    """The generator G minimises and the critic C maximises `E[x' C x] - E[z' G' C G z]`.
+
+    Here `x ~ N(0, target)` and `z ~ N(0, I)`, so `V = (-(C + C') G, G G' - target)`. With `batch`,
+    each expectation is a mean over so many samples. The game is not monotone and has no duality
+    gap: its gap is `|V| / |target|`.
+    """
+    size = float(np.linalg.norm(target))
+
+    def operator(point: Array) -> Array:
+        generator, critic = point
+        return np.stack([-(critic + critic.T) @ generator, generator @ generator.T - target])
+
+    def sampler(seed: int) -> Oracle:
+        rng = np.random.default_rng(seed)
+        variances, axes = np.linalg.eigh(target)
+        root = axes * np.sqrt(np.maximum(variances, 0))
+
+        def sample(point: Array) -> Array:
+            generator, critic = point
+            latent, white = rng.standard_normal((2, len(target), batch or 1))
+            fake, real = generator @ latent, root @ white
+            sums = [-(critic + critic.T) @ fake @ latent.T, fake @ fake.T - real @ real.T]
+            return np.asarray(np.stack(sums) / (batch or 1))
+
+        return sample
+
+    start = np.stack([np.eye(len(target)), np.zeros_like(target)])
+    problem = Problem(operator, start, lambda point: float(np.linalg.norm(operator(point))) / size)
+    return Game(problem, Euclidean(), 1e-6, 2e-2, sampler=sampler if batch else None)
+
+
+def solve_covariance(
+    covariance: ArrayLike, batch: int | None = None, **options: Unpack[Options]
+) -> CovarianceResult:
+    """Learn a linear generator of a Gaussian with this covariance, exactly or from minibatches.
+
+    The game is played on the correlation matrix, so that the variables' units do not matter.
+    Check `converged`.
+    """
+    target = as_numbers(covariance, "covariance", 2)
+    rows, columns = target.shape
+    if rows != columns or rows > MAX_DIMENSION:
+        raise InputError(
+            f"the covariance is {rows} x {columns}; make it square, up to {MAX_DIMENSION} rows."
+        )
+    if batch is not None and not 1 <= batch * rows <= 10**7:
+        raise InputError(f"the batch is {batch}; choose one from 1 to {10**7 // rows}.")
+    variances = target.diagonal()
+    if variances.min() <= 0:
+        raise InputError(f"variable {variances.argmin() + 1} has no positive variance; remove it.")
+    deviations = np.sqrt(variances)[:, None]
+    correlation = target / deviations / deviations.T
+    if np.abs(correlation - correlation.T).max() > _ROUNDING:
+        raise InputError("the matrix is not symmetric; give a covariance matrix.")
+    correlation = (correlation + correlation.T) / 2
+    if np.linalg.eigvalsh(correlation)[0] < -_ROUNDING:
+        raise InputError("the matrix has a negative eigenvalue; give a covariance matrix.")
+    point, fields = play(covariance_game(correlation, batch), **options)
+    with np.errstate(over="ignore", invalid="ignore"):
+        generator = deviations * point[0]
+        learned = generator @ generator.T
+        error = float(np.linalg.norm(learned - target) / np.linalg.norm(target))
+    return CovarianceResult(generator=generator, covariance=learned, error=error, **fields)

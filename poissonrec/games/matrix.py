@@ -1,0 +1,67 @@
+"""Two-player zero-sum games."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from poissonrec.engine import EntropySimplex, EuclideanSimplex, Problem
+from poissonrec.engine.parts import Array
+from poissonrec.engine.runs import as_numbers
+from poissonrec.games.equalise import equalised
+from poissonrec.games.game import Game
+from poissonrec.games.play import GameOutcome, Options, play
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MatrixResult(GameOutcome):
+    """Mixed strategies and the row player's payoff, which is within `gap` of the game's value."""
+
+    value: float
+    row: Array
+    column: Array
+
+
+def matrix_game(payoffs: Array) -> Game:
+    """`V(x, y) = (-A y, A' x)`; the gap is the exploitability `max(A y) - min(A' x)`."""
+    rows, columns = payoffs.shape
+    floors, ceilings = payoffs.min(axis=1), payoffs.max(axis=0)
+    # Pure strategies bracket the value. The bracket sets the scale, as the range of the payoffs
+    # could not: a huge penalty is a common way to forbid a move.
+    bracket = float(ceilings.min() - floors.max())
+    spread = float(ceilings.max() - floors.min())
+    centred = payoffs - (floors.max() + bracket / 2)
+
+    def operator(point: Array) -> Array:
+        return np.concatenate([-(centred @ point[rows:]), point[:rows] @ centred])
+
+    def exploitability(point: Array) -> float:
+        losses = operator(point)
+        return max(float(-losses[:rows].min() - losses[rows:].min()), 0.0)
+
+    start = np.repeat([1 / rows, 1 / columns], [rows, columns])
+    if bracket == 0:
+        start = np.zeros(rows + columns)
+        start[[floors.argmax(), rows + ceilings.argmin()]] = 1
+    return Game(
+        Problem(operator, start, exploitability),
+        EuclideanSimplex(sizes=payoffs.shape),
+        tolerance=max(1e-6 * bracket, 1e-15 * spread),
+        noisy_tolerance=1e-2 * (bracket or spread),
+        shortcuts=partial(equalised, centred / (bracket or 1.0)),
+        bregman=EntropySimplex(sizes=payoffs.shape),
+    )
+
+
+def solve_matrix_game(payoffs: ArrayLike, **options: Unpack[Options]) -> MatrixResult:
+    """Optimal strategies for a matrix of the payoffs of the row player, who maximises.
+
+    The tolerance defaults to a millionth of the distance between the two players' pure security
+    levels. Check `converged`.
+    """
+    matrix = as_numbers(payoffs, "payoffs", 2)
+    point, fields = play(matrix_game(matrix), **options)
+    row, column = np.split(point, [len(matrix)])
+    return MatrixResult(value=float(row @ matrix @ column), row=row, column=column, **fields)

@@ -1,0 +1,122 @@
+"""The named methods. Those ending in `-paper` are literal; the rest use the game's own units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+from poissonrec.engine import (
+    AdaProx,
+    BachLevy,
+    Backtracking,
+    Constant,
+    DualAveraging,
+    DualExtrapolation,
+    InverseSqrt,
+    Method,
+    MirrorProx,
+    Optimistic,
+    OptimisticDualAveraging,
+    Progress,
+    Restart,
+    RestartOnProgress,
+    probe,
+)
+from poissonrec.engine.parts import Scheme, StepRule
+from poissonrec.engine.probing import Scales
+from poissonrec.engine.runs import Recipe
+from poissonrec.errors import InputError
+from poissonrec.games.game import Game
+
+
+@dataclass(frozen=True)
+class Setting:
+    game: Game
+    random: bool
+    step: float | None
+
+    @cached_property
+    def scales(self) -> Scales:
+        probed = probe(self.game.problem, self.game.geometry)
+        return replace(probed, lipschitz=0.5 / self.step) if self.step else probed
+
+    def schedule(self, share: float = 1.0) -> StepRule:
+        """The given step, or a share of the probed one; over `sqrt(t)` for a random oracle."""
+        step = self.step or share * self.scales.step
+        return InverseSqrt(step) if self.random else Constant(step)
+
+    def recipe(self, rule: StepRule, scheme: Scheme[Any]) -> Recipe:
+        return Recipe(Method(self.game.geometry, rule, scheme))
+
+
+def restarted(setting: Setting) -> Recipe:
+    """Extra-gradient that finds its step by backtracking and restarts from its average."""
+    if setting.random:
+        raise InputError("'restarted' needs an exact oracle; with noise choose adaprox.")
+    method = Method(setting.game.geometry, setting.schedule(), Backtracking())
+    on_progress = RestartOnProgress(method)
+    shortcuts, measure = setting.game.shortcuts, setting.game.problem.measure
+
+    def restart(progress: Progress) -> Restart | None:
+        again = on_progress(progress)
+        if not (again and shortcuts and measure):
+            return again
+        return replace(again, point=min([again.point, *shortcuts(again.point)], key=measure))
+
+    return Recipe(method, restart)
+
+
+def extragradient(setting: Setting) -> Recipe:
+    return setting.recipe(setting.schedule(), MirrorProx(keep_guess=False))
+
+
+def mirror_prox(setting: Setting) -> Recipe:
+    game = setting.game
+    return extragradient(
+        replace(setting, game=replace(game, geometry=game.bregman or game.geometry))
+    )
+
+
+def optimistic(setting: Setting) -> Recipe:
+    # Looking ahead with a stale value is stable for only half the step.
+    return setting.recipe(setting.schedule(0.5), Optimistic())
+
+
+def bach_levy(setting: Setting) -> Recipe:
+    """The diameter and the bound on the operator, which the paper is given, come from the probe."""
+    distance = setting.scales.distance
+    rule = BachLevy(distance, distance / setting.scales.step)
+    return setting.recipe(rule, MirrorProx(keep_guess=False, uniform_average=True))
+
+
+def adaprox(setting: Setting) -> Recipe:
+    return setting.recipe(setting.scales.adaprox, MirrorProx())
+
+
+def dual_family(scheme: Scheme[Any], setting: Setting) -> Recipe:
+    """Adaptive unless a step is given."""
+    return setting.recipe(setting.schedule() if setting.step else setting.scales.adaprox, scheme)
+
+
+def literal(scheme: Scheme[Any], setting: Setting) -> Recipe:
+    """The step `1 / sqrt(1 + sum of residuals)`, whatever the units."""
+    if setting.step:
+        raise InputError("a -paper method has no step to set; drop --step or the -paper ending.")
+    return setting.recipe(AdaProx(), scheme)
+
+
+RECIPES: dict[str, Callable[[Setting], Recipe]] = {
+    "restarted": restarted,
+    "extragradient": extragradient,
+    "mirror-prox": mirror_prox,
+    "optimistic": optimistic,
+    "bach-levy": bach_levy,
+    "adaprox": adaprox,
+    "adaprox-paper": partial(literal, MirrorProx()),
+    "dual-averaging": partial(dual_family, DualAveraging()),
+    "dual-averaging-paper": partial(literal, DualAveraging()),
+    "dual-extrapolation": partial(dual_family, DualExtrapolation()),
+    "dual-extrapolation-paper": partial(literal, DualExtrapolation()),
+    "optimistic-dual-averaging": partial(dual_family, OptimisticDualAveraging()),
+    "optimistic-dual-averaging-paper": partial(literal, OptimisticDualAveraging()),
+}

@@ -1,0 +1,118 @@
+"""Market tables: a header of goods, a row for each buyer, and perhaps a column of budgets."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from poissonrec.errors import InputError
+from poissonrec.io.cells import Row, Sheet, read_sheet
+from poissonrec.io.headers import check_width, find_header, heads_names, table_rows
+from poissonrec.io.numerals import is_number
+
+_BUDGET = re.compile(r"budgets?(\W*[(\[].*[)\]]|[\W_]*(usd|eur|gbp|chf)?)", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_EXAMPLE = "such as 'buyer,budget,apples,pears'"
+
+
+@dataclass(frozen=True, eq=False)
+class MarketTable:
+    """`lines` holds each buyer's line in the file, and `notes` whatever had to be assumed."""
+
+    buyers: list[str]
+    goods: list[str]
+    valuations: NDArray[np.float64]
+    budgets: NDArray[np.float64]
+    lines: list[int]
+    notes: tuple[str, ...]
+
+
+def _header_and_body(sheet: Sheet) -> tuple[Row, list[Row]]:
+    rows = table_rows(sheet)
+    index, first = find_header(rows, sheet.delimiter)
+    # Goods may be numbered, and then only the rest of the header tells it from a buyer's row.
+    if first is not None and (index is None or rows[index].extent < rows[first].extent):
+        corner, *names = rows[first].cells
+        worded = index is None and any(name and not is_number(name) for name in names)
+        if worded or heads_names(corner) or any(map(_BUDGET.fullmatch, names)):
+            index = first
+    if index is None or rows[index].extent < 2:
+        raise InputError(f"{sheet.path} has no header that names the goods; add one, {_EXAMPLE}.")
+    header, *body = check_width(sheet, rows[index:], rows[index])
+    if not body:
+        raise InputError(f"{sheet.path} has no buyers; add a row for each below the header.")
+    if _BUDGET.fullmatch(header.cells[0]):
+        raise sheet.fault(header, f"the first column must name the buyers, {_EXAMPLE}.")
+    # pandas and R write row numbers ahead of the names.
+    numbered = not header.cells[0] and header.cells[1] and heads_names(header.cells[1])
+    if numbered and all(row.cells[0].isdigit() for row in body):
+        header, *body = (Row(row.line, row.cells[1:]) for row in (header, *body))
+    return header, body
+
+
+def _distinct(sheet: Sheet, kind: str, named: Sequence[tuple[Row, str]]) -> list[str]:
+    names: dict[str, None] = {}
+    for row, written in named:
+        name = " ".join(unicodedata.normalize("NFC", written).split())
+        if not name:
+            raise sheet.fault(row, f"a {kind} has no name; give it one.")
+        if name in names:
+            raise sheet.fault(row, f"the {kind} {name!r} is repeated; give each its own name.")
+        names[name] = None
+    return list(names)
+
+
+def _ends_in_total(names: Sequence[str], values: NDArray[np.float64]) -> bool:
+    """Whether the last row is called a total and, where it is filled, is the sum of the others."""
+    if len(names) < 2 or not _TOTAL.fullmatch(names[-1]):
+        return False
+    matches = np.isclose(values[-1], np.nansum(values[:-1], axis=0), rtol=1e-2, atol=0)
+    return bool(np.all(matches | np.isnan(values[-1])))
+
+
+def read_market_table(
+    path: str | Path, encoding: str | None = None, decimal: str | None = None
+) -> MarketTable:
+    """Read a table as a spreadsheet saves it. An empty valuation is 0, and an empty budget is 1."""
+    sheet = read_sheet(path, encoding)
+    header, body = _header_and_body(sheet)
+    notes = list(sheet.notes)
+    buyers = _distinct(sheet, "buyer", [(row, row.cells[0]) for row in body])
+    if not heads_names(header.cells[0]) and all(map(is_number, buyers)):
+        notes.append(f"the first column, {header.cells[0]!r}, was read as the buyers' names.")
+    values = sheet.numbers([Row(row.line, row.cells[1:]) for row in body], decimal)
+    if _ends_in_total(buyers, values):
+        notes.append(f"the row {buyers.pop()!r} sums the others and was left out.")
+        body, values = body[:-1], values[:-1]
+
+    titles = header.cells[1:]
+    money = [i for i, title in enumerate(titles) if _BUDGET.fullmatch(title)]
+    if len(money) > 1:
+        raise sheet.fault(header, "the budget column is repeated; keep one.")
+    budgets = values[:, money[0]] if money else np.ones(len(body))
+    if (blank := np.flatnonzero(np.isnan(budgets))).size:
+        notes.append(f"{blank.size} empty budgets, the first on line {body[blank[0]].line}, are 1.")
+
+    filled = np.sum(~np.isnan(values), axis=0)
+    columns = [i for i, title in enumerate(titles) if i not in money and (title or filled[i])]
+    goods = _distinct(sheet, "good", [(header, titles[i]) for i in columns])
+    if not goods:
+        raise sheet.fault(header, f"there are no goods; add a column for each, {_EXAMPLE}.")
+    values = values[:, columns]
+    if _ends_in_total(goods, values.T):
+        notes.append(f"the column {goods.pop()!r} sums the others and was left out.")
+        values = values[:, :-1]
+    if (values < 0).any():
+        buyer, good = np.argwhere(values < 0)[0]
+        raise sheet.fault(
+            body[buyer],
+            f"{buyers[buyer]!r} has a negative value for {goods[good]!r}; make it zero or more.",
+        )
+    lines = [row.line for row in body]
+    return MarketTable(
+        buyers, goods, np.nan_to_num(values), np.nan_to_num(budgets, nan=1), lines, tuple(notes)
+    )

@@ -1,0 +1,123 @@
+"""Prices and allocation of a linear Fisher market."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from poissonrec.engine import Problem, Progress, noisy, solve
+from poissonrec.engine.parts import Array
+from poissonrec.engine.runs import Outcome, Watcher, check_non_negative, choose, watch
+from poissonrec.markets.certificates import duality_gap, price_error
+from poissonrec.markets.market import Market, build_market
+from poissonrec.markets.methods import RECIPES, Setting
+from poissonrec.markets.shortlist import Shortlist
+
+PRICE_ACCURACY = 1e-3
+NOISY_TOLERANCE = 1e-2
+MAX_ITERATIONS = 100_000
+_RECORD_EVERY = 10
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MarketResult(Outcome):
+    """`allocation[i, j]` is buyer i's share of good j, sparse if the valuations were.
+
+    `gap` is the duality gap over the total budget, and `price_error` bounds the relative error of
+    every price. `tolerance` is None if the aim was the accuracy of the prices.
+    """
+
+    prices: Array
+    allocation: Any
+    utilities: Array
+    price_error: float
+    tolerance: float | None
+
+
+def solve_market(
+    valuations: Any,
+    budgets: ArrayLike | None = None,
+    *,
+    method: str | None = None,
+    tolerance: float | None = None,
+    iterations: int | None = None,
+    noise: float = 0.0,
+    seed: int = 0,
+    progress: Watcher | None = None,
+) -> MarketResult:
+    """The equilibrium for one unit of each good, from valuations with a row for each buyer.
+
+    `valuations` is an array or a SciPy sparse matrix; budgets default to 1. The run goes on until
+    every price is certain to 0.1 %, or until the gap meets `tolerance` if one is given.
+    `iterations` alone is an exact count, and with `tolerance` a limit. With `noise`, a method sees
+    each valuation times `exp(noise * N(0, 1))`, drawn anew at each step, and the tolerance
+    defaults to 0.01. `progress` is called with the iteration and the gap. Check `converged`.
+    """
+    market = build_market(valuations, budgets)
+    return clear_market(market, method, tolerance, iterations, noise, seed, progress)
+
+
+def clear_market(
+    market: Market,
+    method: str | None,
+    tolerance: float | None,
+    iterations: int | None,
+    noise: float,
+    seed: int,
+    progress: Watcher | None,
+) -> MarketResult:
+    check_non_negative(tolerance=tolerance, noise=noise, seed=seed)
+    method = method or ("adamir" if noise else "accelerated")
+    shortlist = Shortlist(market)
+    recipe = choose(RECIPES, method)(Setting(market, shortlist, noise > 0, seed))
+    may_stop = iterations is None or tolerance is not None
+    if tolerance is None and noise:
+        tolerance = NOISY_TOLERANCE
+
+    def prices_are_certain(state: Progress) -> bool:
+        gap = watch(state, progress)
+        if tolerance is not None or not may_stop or gap is None or gap > PRICE_ACCURACY**2:
+            return False
+        bids = state.last if gap == state.last_measure else state.average
+        return price_error(market, shortlist.expand(bids)) <= PRICE_ACCURACY
+
+    def measure(bids: Array) -> float:
+        return duality_gap(market, shortlist.expand(bids))
+
+    solution = solve(
+        Problem(noisy(shortlist.gradient, noise, seed=seed), market.even_bids(), measure),
+        recipe.method,
+        MAX_ITERATIONS if iterations is None else iterations,
+        tolerance=tolerance if may_stop else None,
+        record_every=_RECORD_EVERY,
+        averaging=recipe.averaging,
+        restart=recipe.restart,
+        callback=prices_are_certain,
+    )
+    bids = shortlist.expand(solution.best)
+    gap, error = duality_gap(market, bids), price_error(market, bids)
+    converged = error <= PRICE_ACCURACY if tolerance is None else gap <= tolerance
+    spent = market.per_good(bids)
+    shares = bids / spent[market.goods]
+    prices = np.zeros(market.shape[1])
+    prices[market.wanted] = spent * market.budgets.sum()
+    return MarketResult(
+        prices=prices,
+        allocation=_as_matrix(market, shares),
+        utilities=market.geometry.reduce(np.add, shares * market.values),
+        price_error=error,
+        tolerance=tolerance,
+        **Outcome.fields(method, solution, gap, converged),
+    )
+
+
+def _as_matrix(market: Market, entries: Array) -> Any:
+    places = np.repeat(np.arange(market.shape[0]), market.counts), market.wanted[market.goods]
+    if market.sparse:
+        from scipy.sparse import csr_array
+
+        return csr_array((entries, places), shape=market.shape)
+    matrix = np.zeros(market.shape)
+    matrix[places] = entries
+    return matrix
