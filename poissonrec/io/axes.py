@@ -40,6 +40,14 @@ def check_axes(axes: str, shape: Sequence[int]) -> None:
         raise InputError(f"cannot use the axes {axes}; name Y and X, and any of T, C, Z, S, Q")
 
 
+def with_free_letters(axes: str) -> str | None:
+    """OME has only T, Z and C, so unnamed axes take those that are free, if enough are."""
+    for letter in "TZC":
+        if letter not in axes:
+            axes = axes.replace("Q", letter, 1)
+    return None if "Q" in axes else axes
+
+
 def order_by(axes: str, ranking: str) -> tuple[int, ...]:
     """The dimensions sorted as their letters are in `ranking`; other letters come first."""
     return tuple(sorted(range(len(axes)), key=lambda at: ranking.find(axes[at])))

@@ -32,8 +32,9 @@ def _opened(path: Path) -> Iterator[Image.Image]:
     with _pillow_limit, warnings.catch_warnings(action="ignore"):
         limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
         try:
-            Image.preinit()
-            if path.suffix.lower() not in JPEG.suffixes or not _is_jpeg(path):
+            if _is_jpeg(path):
+                Image.preinit()  # quicker than loading every plugin
+            else:
                 Image.init()
             with Image.open(
                 path, formats=[name for name in _FORMATS if name in Image.OPEN]

@@ -50,7 +50,7 @@ def check_length(path: Path, end: int) -> None:
 def choose_series(path: Path, series: int, count: int) -> tuple[str, ...]:
     """Check that image `series` exists, and return a note if the file has others."""
     if count == 0:
-        raise InputError(f"{path} holds no image; choose a file that does")
+        raise InputError(f"{path} holds no image; check that it is the right file, not cut off")
     if not 0 <= series < count:
         choice = f"use --series 0 to {count - 1}" if count > 1 else "leave out --series"
         raise InputError(f"{path} has no series {series}; {choice}")

@@ -33,6 +33,7 @@ class Carried:
     white_is_zero: bool = False
     fits_header: str | None = None
     mrc_header: Mapping[str, Any] = field(default_factory=dict)
+    origin: Mapping[str, float] = field(default_factory=dict)
     record: str | None = None
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from poissonrec.errors import InputError
 from poissonrec.io.axes import describe_shape, size_of
 from poissonrec.io.formats import format_of_content
-from poissonrec.io.lazy import Converted, LazyArray
+from poissonrec.io.lazy import Converted, LazyArray, slabs
 from poissonrec.io.limits import check_memory
 from poissonrec.io.picture import Optics, Picture
 from poissonrec.io.record import apply_record
@@ -59,8 +59,10 @@ def _read(path: Path, series: int, lazy: bool) -> Picture:
             data = Converted(data, _as_numbers) if data.dtype == bool else data
         else:
             data, alpha = _loaded(path, data), None if alpha is None else _loaded(path, alpha)
-            if data.dtype.kind == "f" and not np.isfinite(data).any():
-                raise InputError(f"every pixel of {path} is blank; choose an image that has data")
+        if data.dtype.kind == "f" and not any(
+            np.isfinite(data[box]).any() for box in slabs(data.shape, 2**18)
+        ):
+            raise InputError(f"every pixel of {path} is blank; choose an image that has data")
     return _consistent(replace(picture, data=data, alpha=alpha))
 
 

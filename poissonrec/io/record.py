@@ -32,7 +32,7 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def encode_record(picture: Picture, order: Sequence[int] = (), *, brief: bool = False) -> str:
+def encode_record(picture: Picture, order: Sequence[int] = ()) -> str:
     """One line of ASCII. `order` is the order in which the file stores the dimensions."""
     record = {"format": _FORMAT_VERSION, "version": __version__, "settings": picture.settings or {}}
     image = {
@@ -47,8 +47,7 @@ def encode_record(picture: Picture, order: Sequence[int] = (), *, brief: bool = 
             for optics in picture.optics
         ],
     }
-    if not brief:
-        record["image"] = {name: value for name, value in image.items() if value}
+    record["image"] = {name: value for name, value in image.items() if value}
     return json.dumps(_plain(record), separators=(",", ":"), sort_keys=True, default=str)
 
 
@@ -74,8 +73,8 @@ def _with_image_metadata(picture: Picture, image: Mapping[str, Any]) -> Picture:
         return picture  # another program has changed the image and kept the record
     stated = [a for a, size in zip(picture.axes, picture.data.shape, strict=True) if size != 1]
     recorded = [axes[dim] for dim in order if shape[dim] != 1]
-    if any({a, b} == {"T", "Z"} for a, b in zip(stated, recorded, strict=True)):
-        return picture  # or has relabelled its planes
+    if picture.carried.imagej and "Q" not in stated and stated != recorded:
+        return picture  # or ImageJ has relabelled its planes
     alpha = picture.alpha
     if alpha is not None:
         flat = [dim for dim in range(len(shape)) if axes[dim] != "S"]
@@ -88,7 +87,7 @@ def _with_image_metadata(picture: Picture, image: Mapping[str, Any]) -> Picture:
         alpha=alpha,
         axes=axes,
         voxel_size={**known(voxel_size), **picture.voxel_size},
-        channel_names=picture.channel_names or tuple(map(str, image.get("channel_names", ()))),
+        channel_names=tuple(map(str, image.get("channel_names", ()))) or picture.channel_names,
         frame_interval=picture.frame_interval or positive(image.get("frame_interval")),
         optics=tuple(Optics(**optics) for optics in image.get("optics", ())) or picture.optics,
     )

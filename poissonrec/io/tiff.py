@@ -92,7 +92,7 @@ def _picture(path: Path, tiff: Any, image: Any, lazy: bool, notes: tuple[str, ..
     if turned:
         data = upright(data, orientation, names.index("Y"), names.index("X"))
     if palette and "S" not in names:
-        data, names = _palette_colours(page.colormap)[data.astype(np.intp)], names + "S"
+        data, names = _through_palettes(data, image), names + "S"
     if cmyk:
         data = _cmyk_as_rgb(data, names.index("S"))
         notes += (f"{path.name} is CMYK; it was converted to RGB",)
@@ -115,6 +115,13 @@ def _picture(path: Path, tiff: Any, image: Any, lazy: bool, notes: tuple[str, ..
         notes=notes,
     )
     return with_metadata(picture, tiff, image)
+
+
+def _through_palettes(indices: NDArray[Any], image: Any) -> NDArray[Any]:
+    """Each page has a palette of its own."""
+    planes = zip(image, indices.reshape(len(image), -1), strict=True)
+    colours = [_palette_colours(page.aspage().colormap).take(plane, 0) for page, plane in planes]
+    return np.reshape(colours, (*indices.shape, 3))
 
 
 def _palette_colours(colormap: NDArray[Any]) -> NDArray[Any]:

@@ -12,7 +12,7 @@ import tifffile
 
 from poissonrec._version import __version__
 from poissonrec.errors import InputError
-from poissonrec.io.axes import order_by, size_of
+from poissonrec.io.axes import order_by, size_of, with_free_letters
 from poissonrec.io.lazy import LazyArray, View, reshaped, slabs, split_alpha
 from poissonrec.io.ome import ome_xml
 from poissonrec.io.picture import Picture
@@ -76,16 +76,8 @@ def _layout(picture: Picture) -> _Layout:
     return _Layout(order, axes, tuple(sizes), colours in (3, 4), alpha)
 
 
-def _ome_axes(axes: str) -> str | None:
-    """OME has only T, Z and C, so unnamed axes take those that are free."""
-    for letter in "TZC":
-        if letter not in axes:
-            axes = axes.replace("Q", letter, 1)
-    return None if "Q" in axes else axes
-
-
 def check(picture: Picture) -> None:
-    if picture.format == "OME-TIFF" and _ome_axes(_layout(picture).axes) is None:
+    if picture.format == "OME-TIFF" and with_free_letters(_layout(picture).axes) is None:
         raise InputError(f"OME-TIFF cannot hold the axes {picture.axes}; end the output in .npy")
 
 
@@ -147,7 +139,9 @@ def _options(picture: Picture, layout: _Layout, flavour: str) -> dict[str, Any]:
         return options | _imagej_options(picture, layout, record)
     options |= _resolution(picture)
     if flavour == "ome":
-        xml = ome_xml(picture, layout.shape, str(_ome_axes(layout.axes)), layout.pages, record)
+        xml = ome_xml(
+            picture, layout.shape, str(with_free_letters(layout.axes)), layout.pages, record
+        )
         return options | {"description": xml, "metadata": None}
     return options | {"metadata": {"axes": layout.axes, RECORD_KEY: json.loads(record)}}
 

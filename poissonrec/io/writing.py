@@ -53,7 +53,7 @@ def write_image(
     with create_output(
         path, data.shape, like=like, axes=axes, settings=settings, overwrite=overwrite
     ) as target:
-        for box in slabs(data.shape):
+        for box in slabs(data.shape) if isinstance(data, LazyArray) else [...]:
             target[box] = data[box]
     return notes
 

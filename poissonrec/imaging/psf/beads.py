@@ -16,6 +16,7 @@ _MOST_CANDIDATES = 2000
 _MOST_BEADS = 100
 # A kernel reaches this many widths at half maximum; the later values serve a crowded field.
 _REACHES = (5.0, 3.5, 2.5)
+_FAINTEST_BEAD = 0.01
 _FAINT_NEIGHBOUR = 0.1
 _CLUMP_WIDTH = 1.12
 _BACKGROUND_BLOCK = 64
@@ -36,7 +37,7 @@ def _without_background(image: Array) -> Array:
 def _find_peaks(signal: Array) -> tuple[Points, Array]:
     """Local maxima clear of the noise, brightest first, and their smoothed heights."""
     smooth = ndimage.gaussian_filter(signal, 1.0, mode="constant")
-    floor = max(_DETECTION_SIGMAS * robust_spread(smooth), 1e-3 * float(smooth.max()), 0)
+    floor = max(_DETECTION_SIGMAS * robust_spread(smooth), _FAINTEST_BEAD * float(smooth.max()), 0)
     tops, count = ndimage.label((smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > floor))
     points = np.argwhere(tops)
     points = points[np.unique(tops[tuple(points.T)], return_index=True)[1]]

@@ -12,7 +12,7 @@ _SMALLEST_MEASURED_SIDE = 7
 _PEAK_OVER_NOISE = 8
 _SIGNIFICANT_SIGMAS = 3.5
 _SMOOTHING_PIXELS = (1, 2)
-_LEAST_PEDESTAL_SHARE = 0.02
+_LEAST_PEDESTAL_SHARE = 0.005
 _WORTH_CROPPING_VALUES = 4096
 
 
@@ -42,12 +42,21 @@ def _variance(weights: Array) -> float:
     )
 
 
+def _crosses_border(weights: Array) -> bool:
+    """Whether light at one edge goes on at the opposite edge."""
+    long_axes = (axis for axis, size in enumerate(weights.shape) if size > 2)
+    return any((weights.take(0, axis) * weights.take(-1, axis)).any() for axis in long_axes)
+
+
 def _is_wrapped(kernel: Array) -> bool:
     """Whether the light is split over the corners, so that unwrapping makes it far more compact."""
     weights = core(kernel, 0.05)
     if not weights.any() or weights[tuple(size // 2 for size in kernel.shape)] > 0:
         return False
-    return _variance(np.fft.fftshift(weights)) < 0.3 * _variance(weights)
+    unwrapped = np.fft.fftshift(weights)
+    # A long trail is hardly more compact, but it runs across the border and no longer does after.
+    clear = _crosses_border(weights) and not _crosses_border(unwrapped)
+    return _variance(unwrapped) + 0.1 < (1 if clear else 0.3) * _variance(weights)
 
 
 def _is_symmetric(kernel: Array) -> bool:
@@ -96,10 +105,16 @@ def without_noise(signal: Array, noise: float) -> Array:
         # Smoothing only what is left keeps the bright core from spreading.
         smooth = ndimage.gaussian_filter(np.where(kept > 0, 0, signal), sigma, mode="constant")
         smooth_noise = noise / (2 * sigma * math.sqrt(math.pi)) ** (signal.ndim / 2)
+        # A camera's fixed pattern does not smooth away as fast as white noise does.
+        smooth_noise = max(
+            smooth_noise, 1.4826 * -float(np.median(np.append(smooth[smooth < 0], 0)))
+        )
         kept = np.where((kept == 0) & (smooth > _SIGNIFICANT_SIGMAS * smooth_noise), smooth, kept)
     regions, _ = ndimage.label(kept > 0, np.ones((3,) * signal.ndim))
     light = np.bincount(regions.ravel(), kept.ravel())
-    return np.where(light[regions] >= 0.05 * light.max(), kept, 0)
+    # A hot pixel is bright but small, and a warm column is large but faint.
+    bright = np.bincount(regions[kept > 0.05 * kept.max()], minlength=light.size) > 0
+    return np.where((bright & (light >= 0.05 * light[bright].max(initial=0)))[regions], kept, 0)
 
 
 def _recentred(kernel: Array) -> tuple[Array, list[str]]:

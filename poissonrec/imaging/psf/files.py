@@ -1,5 +1,6 @@
 """One channel's plane or volume, from a PSF file or a file of beads."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,16 +9,27 @@ import numpy as np
 from poissonrec.errors import InputError
 from poissonrec.io import Picture, open_image
 from poissonrec.io.axes import order_by, unnamed_axes
+from poissonrec.io.formats import EVERYDAY, format_of_content, format_of_name
+from poissonrec.io.reading import blame_file
 
-_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc")
+
+def _is_text(path: Path) -> bool:
+    """Whether the name is no image's and the content is text."""
+    if format_of_name(path) is not None or not os.path.isfile(path):  # noqa: PTH113
+        return False
+    with blame_file(path), path.open("rb") as stream:
+        head = stream.read(4096)
+        if format_of_content(path) is not EVERYDAY:
+            return False
+    return path.suffix.lower() in (".txt", ".csv", ".tsv") or b"\0" not in head
 
 
 def open_psf_file(path: Path) -> Picture:
-    if path.suffix.lower() not in _TEXT_SUFFIXES:
+    if not _is_text(path):
         return open_image(path)
-    from poissonrec.imaging.psf.text import read_text_matrix
+    from poissonrec.io.tables import read_matrix
 
-    return Picture(read_text_matrix(path), unnamed_axes(2))
+    return Picture(read_matrix(path), unnamed_axes(2))
 
 
 def one_channel(picture: Picture, name: str, channel: int, channels: int | None) -> Picture:

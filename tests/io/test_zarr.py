@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+import zarr
+from numpy.testing import assert_array_equal
+
+from poissonrec.errors import InputError
+from poissonrec.io import Picture, default_output, open_image, read_image, write_image
+
+
+def add_image(group, values):
+    """An image as version 0.4 lays it out, with a second level that is not to be read."""
+    group.create_array("full", data=values, chunks=(1, 2, 4, 4))
+    group.create_array("half", data=values[..., ::2, ::2])
+    axes = [{"name": "c", "type": "channel"}]
+    axes += [{"name": name, "type": "space", "unit": "micrometer"} for name in "zyx"]
+    steps = [
+        {"type": "scale", "scale": [1, 0.5, 0.1, 0.1]},
+        {"type": "translation", "translation": [0, 0, -12.5, 3]},
+    ]
+    datasets = [{"path": "full", "coordinateTransformations": steps}, {"path": "half"}]
+    group.attrs["multiscales"] = [{"version": "0.4", "axes": axes, "datasets": datasets}]
+    group.attrs["omero"] = {"channels": [{"label": "DAPI"}, {"label": "GFP"}]}
+
+
+def test_version_four_is_read_and_version_five_written(tmp_path, rng):
+    values = rng.integers(0, 99, (2, 3, 6, 8), np.uint16)
+    add_image(zarr.create_group(tmp_path / "in.ome.zarr", zarr_format=2), values)
+    picture = open_image(tmp_path / "in.ome.zarr")
+    assert (picture.axes, picture.voxel_size) == ("CZYX", {"Z": 500, "Y": 100, "X": 100})
+    output = default_output(tmp_path / "in.ome.zarr", picture)
+    write_image(output, picture)
+    group = zarr.open_group(tmp_path / "in.restored.ome.zarr", mode="r")
+    assert_array_equal(group["0"][:], values)
+    assert group["0"].metadata.dimension_names == tuple("czyx")
+    ome = group.attrs["ome"]
+    scale, shift = ome["multiscales"][0]["datasets"][0]["coordinateTransformations"]
+    assert (scale["scale"], shift["translation"]) == ([1, 0.5, 0.1, 0.1], [0, 0, -12.5, 3])
+    assert ome["version"] == "0.5"
+    assert [channel["label"] for channel in ome["omero"]["channels"]] == ["DAPI", "GFP"]
+
+
+def test_axes_are_stored_in_the_standards_order(tmp_path):
+    write_image(tmp_path / "a.zarr", Picture(np.ones((4, 2, 5, 6)), "ZCYX"))
+    assert zarr.open_array(tmp_path / "a.zarr/0").shape == (2, 4, 5, 6)
+    assert read_image(tmp_path / "a.zarr").data.shape == (4, 2, 5, 6)
+
+
+def test_the_fields_of_a_plate_are_series(tmp_path):
+    plate = zarr.create_group(tmp_path / "plate.zarr", zarr_format=2)
+    for well in (2, 10):
+        add_image(plate.create_group(f"A/{well}/0"), np.full((2, 2, 4, 4), well))
+    picture = read_image(tmp_path / "plate.zarr", series=1)
+    assert (picture.data == 10).all() and "holds 2 images" in picture.notes[0]
+
+
+def test_a_plain_array_is_read(tmp_path):
+    zarr.create_array(tmp_path / "a.zarr", data=np.ones((2, 3, 4)))
+    assert read_image(tmp_path / "a.zarr").axes == "QYX"
+
+
+def test_a_store_is_replaced_but_another_folder_never_is(tmp_path):
+    write_image(tmp_path / "a.zarr", np.ones((3, 4)))
+    write_image(tmp_path / "a.zarr", np.ones((5, 6)), overwrite=True)
+    assert read_image(tmp_path / "a.zarr").data.shape == (5, 6)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]
+    (tmp_path / "b.zarr").mkdir()
+    with pytest.raises(InputError, match="is a folder"):
+        write_image(tmp_path / "b.zarr", np.ones((3, 4)), overwrite=True)
