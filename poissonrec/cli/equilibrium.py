@@ -64,7 +64,10 @@ def gap_progress(quiet: bool, aim: float | None) -> Iterator[Callable[[int, floa
 
 def print_table(headings: Sequence[str], names: Iterable[str], *columns: Iterable[float]) -> None:
     rows = [
-        [" ".join(name.split()), *(f"{number:.7g}" for number in numbers)]
+        [
+            "".join(filter(str.isprintable, " ".join(name.split()))),
+            *(f"{number:.7g}" for number in numbers),
+        ]
         for name, *numbers in zip(names, *columns, strict=True)
     ]
     shown = [list(headings), *rows[:_ROWS_SHOWN]]

@@ -33,7 +33,7 @@ _options = together(
         type=click.Choice(METHODS, case_sensitive=False),
         metavar="NAME",
         help=f"{', '.join(_BASELINES + _ADAPTIVE)}. Add -paper to one of the last four for its "
-        "literal rule.  [default: restarted; with noise, adaprox]",
+        "literal rule.  [default: restarted; with noise, dual-extrapolation]",
     ),
     click.option("--tolerance", type=float, help="Stop at this gap.  [default: from the game]"),
     iterations_option,
@@ -162,7 +162,7 @@ def auction(as_json: bool, **options: Any) -> None:
 def balance(as_json: bool, **options: Any) -> None:
     """Balance load over M/M/1 servers to a Wardrop equilibrium.
 
-    The gap is what the mean job could save by moving, over the mean latency.
+    The gap is the share by which a server in use costs more than the cheapest.
 
     \b
     Examples:

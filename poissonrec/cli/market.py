@@ -34,7 +34,7 @@ METHODS = ("accelerated", "pr", "egd", "adamir", "adamir-paper")
     "--tolerance",
     type=float,
     help="Stop at this duality gap over the total budget.  "
-    "[default: when every price is certain to 0.1 %; with noise, 0.01]",
+    "[default: when every price is certain to 0.1 %; with noise, noise / 100]",
 )
 @iterations_option
 @click.option(

@@ -63,7 +63,9 @@ class Capacity(Geometry):
         spare = float(self.capacities.sum(dtype=np.float64)) - total
         low = float(np.min(self.capacities**-self._order - score))
         high = float((score.size / spare) ** self._order - score.min())
-        shift = min(max(0.0, low), high)
+        # After a prox step the shift is near zero. Otherwise, aim the mean score at equal slack.
+        shift = 0.0 if low < 0 < high else high - float(score.mean() - score.min())
+        shift = max(shift, low)
         for _ in range(_MAX_ROOT_STEPS):
             slack = self._slack(score + shift)
             excess = float(slack.sum()) - spare
@@ -76,7 +78,7 @@ class Capacity(Geometry):
             )
             newton = shift + excess / slope if slope else high
             following = newton if low < newton < high else (low + high) / 2
-            if shift in (newton, following):
+            if shift == newton or np.array_equal(score + shift, score + following):
                 break
             shift = following
         return slack

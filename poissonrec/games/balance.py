@@ -29,7 +29,10 @@ class BalanceResult(GameOutcome):
 def balance_game(capacities: Array, demand: float, activation: Array) -> Game:
     """A job at server i costs `1 / (c[i] - x[i]) + activation[i]`.
 
-    The gap is what the mean job could save by moving to the cheapest server, over the mean latency.
+    At the equilibrium each server is either cheapest or idle. The gap is the worst breach of that:
+    the lesser of a server's relative excess cost and its load over the most that it could carry.
+    A mean over jobs would hide a small server that is swamped.
+
     The paper's operator waives the activation cost at an idle server. A job that moved there would
     pay it all the same, so the equilibrium is unchanged, but the operator jumps.
     """
@@ -43,7 +46,8 @@ def balance_game(capacities: Array, demand: float, activation: Array) -> Game:
 
     def gap(loads: Array) -> float:
         cost = costs(loads)
-        return float(loads @ (cost - cost.min()) / np.sum(loads / (capacities - loads)))
+        use = loads / np.minimum(capacities, demand)
+        return float(np.minimum(cost / cost.min() - 1, use).max())
 
     problem = Problem(costs, capacities * (demand / capacities.sum()), gap)
     rounding = (

@@ -64,7 +64,7 @@ def covariance_game(target: Array, batch: int | None = None) -> Game:
 
     start = np.stack([np.eye(len(target)), np.zeros_like(target)])
     problem = Problem(operator, start, lambda point: float(np.linalg.norm(operator(point))) / size)
-    return Game(problem, Euclidean(), 1e-6, 2e-2, sampler=sampler if batch else None)
+    return Game(problem, Euclidean(), 1e-6, 5e-2, sampler=sampler if batch else None)
 
 
 def solve_covariance(

@@ -52,7 +52,7 @@ class Setting:
 def restarted(setting: Setting) -> Recipe:
     """Extra-gradient that finds its step by backtracking and restarts from its average."""
     if setting.random:
-        raise InputError("'restarted' needs an exact oracle; with noise choose adaprox.")
+        raise InputError("'restarted' needs an exact oracle; with noise choose another method.")
     method = Method(setting.game.geometry, setting.schedule(), Backtracking())
     on_progress = RestartOnProgress(method)
     shortcuts, measure = setting.game.shortcuts, setting.game.problem.measure

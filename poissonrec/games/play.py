@@ -56,7 +56,7 @@ def play(
     if step is not None and not 1e-100 < step < 1e100:
         raise InputError(f"the step is {step}; give a positive number, or none.")
     random = bool(noise or relative_noise or coordinate or game.sampler)
-    method = method or ("adaprox" if random else "restarted")
+    method = method or ("dual-extrapolation" if random else "restarted")
     if method.endswith("-paper") and game.as_published:
         game = game.as_published
     recipe = choose(RECIPES, method)(Setting(game, random, step))

@@ -66,6 +66,11 @@ def _decode(raw: bytes, encoding: str | None, path: Path) -> Text:
     except UnicodeError:
         if known:
             raise InputError(f"{path} is not valid {known}; save it again as UTF-8.") from None
+    # A code page almost never forms valid sequences, so more of them than faults is damaged UTF-8.
+    mended = raw.decode("utf-8", "replace")
+    faults = mended.count("\ufffd")
+    if len(mended) - len(mended.encode("ascii", "ignore")) > 2 * faults:
+        return Text(mended, (f"{path} has bytes that are not UTF-8; each is shown as U+FFFD.",))
     note = f"{path} is not UTF-8 and was read as Windows-1252; if names look wrong, set --encoding."
     try:
         return Text(raw.decode("cp1252"), (note,))

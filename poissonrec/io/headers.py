@@ -3,6 +3,9 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 from poissonrec.io.cells import Row, Sheet
 from poissonrec.io.numerals import is_number
 
@@ -11,6 +14,8 @@ _NAMES_OF_NAMES = re.compile(
     r"user|student|row|strategy|strategie|move|action|variable|name|label|id|index|no\.?)s?[ _]?)+",
     re.IGNORECASE,
 )
+_NOT_A_REMARK = re.compile(r"\d|^#|^\W*(n/?a|nan|null|none|inf(inity)?)?\W*$", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _SAMPLE_CELLS = 40
 
 
@@ -34,7 +39,7 @@ def _is_comment(row: Row, delimiter: str) -> bool:
 
 
 def table_rows(sheet: Sheet) -> list[Row]:
-    """The rows without comments, and without columns that are empty from the header down."""
+    """The rows without comments, and without the empty columns to the left of the table."""
     rows = [row for row in sheet.rows if not _is_comment(row, sheet.delimiter)]
     body = [row for row in rows if row.extent > 1]
     margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in body), default=0)
@@ -49,6 +54,8 @@ def find_header(rows: Sequence[Row], delimiter: str) -> tuple[int | None, int | 
     usual = extents[3 * (len(extents) - 1) // 4] if extents else 0
 
     def is_numbers(row: Row) -> bool:
+        if delimiter == " " and not is_number(row.cells[0]):
+            return row.extent > 1 and all(map(is_number, row.cells[1:_SAMPLE_CELLS]))
         return is_number(row.cells[0]) if row.extent == 1 else not is_text(row)
 
     full = (i for i, row in enumerate(rows) if row.extent >= usual and is_numbers(row))
@@ -74,3 +81,38 @@ def check_width(sheet: Sheet, rows: Sequence[Row], model: Row) -> list[Row]:
                 f"{width}; give every row a cell for each column.",
             )
     return [Row(row.line, row.cells[:width]) for row in rows]
+
+
+def _is_remark(cell: str) -> bool:
+    """Words, as opposed to a mistyped number or a mark for a missing one."""
+    return not _NOT_A_REMARK.search(cell)
+
+
+def names_first(header: Row, body: Sequence[Row]) -> tuple[Row, list[Row], list[str]]:
+    """The table with its column of names in front and no columns of remarks, and notes on that."""
+    others = range(1, header.extent)
+    worded = [i for i in others if not any(is_number(row.cells[i]) for row in body)]
+    if not worded:
+        return header, list(body), []
+    order, notes = list(range(header.extent)), []
+    titles = header.cells
+    names = [i for i in worded if titles[i] and heads_names(titles[i])]
+    if names and all(is_number(row.cells[0]) for row in body if row.cells[0]):
+        order.remove(names[0])
+        # What was in front is data, unless it only numbers the rows, as pandas and R do.
+        order = [names[0], *(order[1:] if heads_names(titles[0]) else order)]
+    for i in (i for i in worded if i != order[0]):
+        filled = [row.cells[i] for row in body if row.cells[i]]
+        if len(filled) > 1 and all(map(_is_remark, filled)):
+            order.remove(i)
+            notes.append(f"the column {titles[i]!r} holds only words and was left out.")
+    header, *body = (Row(row.line, [row.cells[i] for i in order]) for row in (header, *body))
+    return header, body, notes
+
+
+def ends_in_total(names: Sequence[str], values: NDArray[np.float64]) -> bool:
+    """Whether the last row is called a total and, where it is filled, is the sum of the others."""
+    if len(names) < 2 or not _TOTAL.fullmatch(names[-1]):
+        return False
+    matches = np.isclose(values[-1], np.nansum(values[:-1], axis=0), rtol=1e-2, atol=0)
+    return bool(np.all(matches | np.isnan(values[-1])))

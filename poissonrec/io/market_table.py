@@ -11,11 +11,17 @@ from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
 from poissonrec.io.cells import Row, Sheet, read_sheet
-from poissonrec.io.headers import check_width, find_header, heads_names, table_rows
+from poissonrec.io.headers import (
+    check_width,
+    ends_in_total,
+    find_header,
+    heads_names,
+    names_first,
+    table_rows,
+)
 from poissonrec.io.numerals import is_number
 
 _BUDGET = re.compile(r"budgets?(\W*[(\[].*[)\]]|[\W_]*(usd|eur|gbp|chf)?)", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _EXAMPLE = "such as 'buyer,budget,apples,pears'"
 
 
@@ -45,12 +51,6 @@ def _header_and_body(sheet: Sheet) -> tuple[Row, list[Row]]:
     header, *body = check_width(sheet, rows[index:], rows[index])
     if not body:
         raise InputError(f"{sheet.path} has no buyers; add a row for each below the header.")
-    if _BUDGET.fullmatch(header.cells[0]):
-        raise sheet.fault(header, f"the first column must name the buyers, {_EXAMPLE}.")
-    # pandas and R write row numbers ahead of the names.
-    numbered = not header.cells[0] and header.cells[1] and heads_names(header.cells[1])
-    if numbered and all(row.cells[0].isdigit() for row in body):
-        header, *body = (Row(row.line, row.cells[1:]) for row in (header, *body))
     return header, body
 
 
@@ -66,26 +66,19 @@ def _distinct(sheet: Sheet, kind: str, named: Sequence[tuple[Row, str]]) -> list
     return list(names)
 
 
-def _ends_in_total(names: Sequence[str], values: NDArray[np.float64]) -> bool:
-    """Whether the last row is called a total and, where it is filled, is the sum of the others."""
-    if len(names) < 2 or not _TOTAL.fullmatch(names[-1]):
-        return False
-    matches = np.isclose(values[-1], np.nansum(values[:-1], axis=0), rtol=1e-2, atol=0)
-    return bool(np.all(matches | np.isnan(values[-1])))
-
-
 def read_market_table(
     path: str | Path, encoding: str | None = None, decimal: str | None = None
 ) -> MarketTable:
     """Read a table as a spreadsheet saves it. An empty valuation is 0, and an empty budget is 1."""
     sheet = read_sheet(path, encoding)
-    header, body = _header_and_body(sheet)
-    notes = list(sheet.notes)
+    header, body, notes = names_first(*_header_and_body(sheet))
+    if _BUDGET.fullmatch(header.cells[0]):
+        raise sheet.fault(header, f"the first column must name the buyers, {_EXAMPLE}.")
     buyers = _distinct(sheet, "buyer", [(row, row.cells[0]) for row in body])
     if not heads_names(header.cells[0]) and all(map(is_number, buyers)):
         notes.append(f"the first column, {header.cells[0]!r}, was read as the buyers' names.")
     values = sheet.numbers([Row(row.line, row.cells[1:]) for row in body], decimal)
-    if _ends_in_total(buyers, values):
+    if ends_in_total(buyers, values):
         notes.append(f"the row {buyers.pop()!r} sums the others and was left out.")
         body, values = body[:-1], values[:-1]
 
@@ -95,7 +88,7 @@ def read_market_table(
         raise sheet.fault(header, "the budget column is repeated; keep one.")
     budgets = values[:, money[0]] if money else np.ones(len(body))
     if (blank := np.flatnonzero(np.isnan(budgets))).size:
-        notes.append(f"{blank.size} empty budgets, the first on line {body[blank[0]].line}, are 1.")
+        notes.append(f"empty budgets were taken as 1; the first is on line {body[blank[0]].line}.")
 
     filled = np.sum(~np.isnan(values), axis=0)
     columns = [i for i, title in enumerate(titles) if i not in money and (title or filled[i])]
@@ -103,7 +96,7 @@ def read_market_table(
     if not goods:
         raise sheet.fault(header, f"there are no goods; add a column for each, {_EXAMPLE}.")
     values = values[:, columns]
-    if _ends_in_total(goods, values.T):
+    if ends_in_total(goods, values.T):
         notes.append(f"the column {goods.pop()!r} sums the others and was left out.")
         values = values[:, :-1]
     if (values < 0).any():
@@ -113,6 +106,7 @@ def read_market_table(
             f"{buyers[buyer]!r} has a negative value for {goods[good]!r}; make it zero or more.",
         )
     lines = [row.line for row in body]
+    notes[:0] = sheet.notes
     return MarketTable(
         buyers, goods, np.nan_to_num(values), np.nan_to_num(budgets, nan=1), lines, tuple(notes)
     )

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,21 +14,18 @@ from poissonrec.io.atomic import atomic_output
 from poissonrec.io.cells import Row, read_sheet
 from poissonrec.io.numerals import is_number
 
-_COMMENTS = ("#", "%", "//")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def _without_comment(row: Row) -> Row:
-    if "#" not in "".join(row.cells) and not row.cells[0].startswith(_COMMENTS):
-        return row
-    if row.cells[0].startswith(_COMMENTS):
+    if row.cells[0].startswith(("%", "//")):
         return Row(row.line, [])
-    index = next(i for i, cell in enumerate(row.cells) if "#" in cell)
-    kept, _, comment = row.cells[index].partition("#")
-    # `#N/A` and `#DIV/0!` are a spreadsheet's errors, to be refused rather than dropped.
-    if not kept and comment[:1].isupper():
-        return row
-    return Row(row.line, [*row.cells[:index], kept.strip()])
+    if "#" in "".join(row.cells):
+        for index, cell in enumerate(row.cells):
+            if "#" in cell and not _SPREADSHEET_ERROR.fullmatch(cell):
+                return Row(row.line, [*row.cells[:index], cell.partition("#")[0].strip()])
+    return row
 
 
 def read_matrix(path: str | Path) -> NDArray[np.float64]:

@@ -15,7 +15,6 @@ from poissonrec.markets.methods import RECIPES, Setting
 from poissonrec.markets.shortlist import Shortlist
 
 PRICE_ACCURACY = 1e-3
-NOISY_TOLERANCE = 1e-2
 MAX_ITERATIONS = 100_000
 _RECORD_EVERY = 10
 
@@ -52,7 +51,8 @@ def solve_market(
     every price is certain to 0.1 %, or until the gap meets `tolerance` if one is given.
     `iterations` alone is an exact count, and with `tolerance` a limit. With `noise`, a method sees
     each valuation times `exp(noise * N(0, 1))`, drawn anew at each step, and the tolerance
-    defaults to 0.01. `progress` is called with the iteration and the gap. Check `converged`.
+    defaults to `noise / 100`, kept from 1e-4 to 1e-2. `progress` is called with the iteration and
+    the gap. Check `converged`.
     """
     market = build_market(valuations, budgets)
     return clear_market(market, method, tolerance, iterations, noise, seed, progress)
@@ -73,7 +73,7 @@ def clear_market(
     recipe = choose(RECIPES, method)(Setting(market, shortlist, noise > 0, seed))
     may_stop = iterations is None or tolerance is not None
     if tolerance is None and noise:
-        tolerance = NOISY_TOLERANCE
+        tolerance = min(max(noise / 100, 1e-4), 1e-2)
 
     def prices_are_certain(state: Progress) -> bool:
         gap = watch(state, progress)

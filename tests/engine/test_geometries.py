@@ -84,6 +84,13 @@ CASES = {
     "inverse square": Case(InversePower(2, WEIGHTS), lambda x: WEIGHTS @ x**-2, 1e-2),
     "capacity": Case(Capacity(CAPACITIES), queue, 0, CAPACITIES - 1e-3),
     "capacity total": Case(Capacity(CAPACITIES, 3.0), queue, 0, CAPACITIES - 1e-3, WHOLE),
+    "capacity log": Case(
+        Capacity(CAPACITIES, 3.0, logarithmic=True),
+        lambda x: -np.log(CAPACITIES - x).sum(),
+        0,
+        CAPACITIES - 1e-3,
+        WHOLE,
+    ),
     "poincare": Case(Poincare(), lambda x: (1 + x @ x) / x.sum(), 0),
 }
 every_geometry = pytest.mark.parametrize("case", CASES.values(), ids=CASES)

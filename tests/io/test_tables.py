@@ -71,6 +71,7 @@ def test_decimal_marks_and_digit_groups(matrix_of, text, expected):
         ("1,x\n3,4\n", "line 1: 'x'"),
         ("1,2\n3,nan\n", "line 2: 'nan'"),
         ("1,2,#N/A\n3,4,#N/A\n", "line 1: '#N/A'"),
+        ("#DIV/0!,2,3\n3,4,5\n", "line 1: '#DIV/0!'"),
         ("1,,2\n3,4,5\n", "line 1: a cell is empty"),
         ("1,5;2\n2.5;1\n", "line 2: '2.5' has another decimal mark"),
         ("1,234\t5\n", "thousands separator"),
