@@ -1,1 +1,53 @@
 """Denoise and deconvolve photon-limited images with nothing to tune."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from poissonrec._version import __version__
+from poissonrec.errors import InputError
+
+if TYPE_CHECKING:
+    from poissonrec.imaging.reconstruction import reconstruct
+    from poissonrec.imaging.result import Result
+    from poissonrec.imaging.scores import kl_loss, psnr, ssim
+    from poissonrec.imaging.simulation import simulate
+    from poissonrec.io import Picture, read_image, write_image
+
+__all__ = [
+    "InputError",
+    "Picture",
+    "Result",
+    "__version__",
+    "kl_loss",
+    "psnr",
+    "read_image",
+    "reconstruct",
+    "simulate",
+    "ssim",
+    "write_image",
+]
+
+# Names are imported on first use, so that `poissonrec --help` need not wait for NumPy.
+_HOMES = {
+    "Picture": "io",
+    "read_image": "io",
+    "write_image": "io",
+    "reconstruct": "imaging.reconstruction",
+    "Result": "imaging.result",
+    "simulate": "imaging.simulation",
+    "kl_loss": "imaging.scores",
+    "psnr": "imaging.scores",
+    "ssim": "imaging.scores",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("engine", "games", "imaging", "markets"):
+        return import_module(f"poissonrec.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'poissonrec' has no attribute {name!r}")
+    return getattr(import_module(f"poissonrec.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

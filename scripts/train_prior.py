@@ -1,18 +1,25 @@
 """Train the learned prior. Seeded, and resumes from the checkpoint in its working folder."""
 
 import time
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 import click
 import numpy as np
 import torch
 from torch import Tensor
+from training.deblurring import Run, deblurring_run
 from training.export import export
 from training.network import Denoiser
-from training.patches import noisy_pair
+from training.patches import Example, denoising_example
 from training.scenes import scene_pool
 
+from poissonrec.imaging.threads import limit_workers
+
 PATCH, BATCH = 80, 8
+# Denoising is learned first. After that, half of each batch comes from runs of deblurring.
+DENOISING_STEPS, LIVE_RUNS, CHECKPOINT_EVERY = 9000, 16, 250
 MUON_RATE, ADAM_RATE, WARM_UP, DECAY_SHARE = 0.006, 1e-3, 100, 0.6
 
 
@@ -23,7 +30,7 @@ def patch_loss(estimate: Tensor, target: Tensor, condition: Tensor) -> Tensor:
     keeps flux; an error in the square-root domain would lose the flux of faint sources.
     """
     in_photons = (estimate + target) / (2 * estimate.detach().clamp(min=1.2))
-    error = (estimate - target) * torch.where(condition[:, :1] > 0, in_photons, 1)
+    error = (estimate - target) * torch.where(condition[:, :1] != 0, in_photons.clamp(max=8), 1)
     return torch.log(error.square().mean((1, 2, 3)) + 0.004).mean()
 
 
@@ -41,6 +48,7 @@ def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
         ADAM_RATE: torch.optim.Adam(ends, betas=(0.9, 0.99)),
     }
     done, losses, started = 0, [], time.monotonic()
+    waiting: deque[tuple[Run, Example]] = deque()
     if checkpoint.exists():
         saved = torch.load(checkpoint)
         done = saved["step"]
@@ -49,10 +57,23 @@ def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
             optimiser.load_state_dict(state)
     for step in range(done + 1, steps + 1):
         rng = np.random.default_rng([seed, step])
-        pairs = zip(*(noisy_pair(rng, pool, PATCH) for _ in range(BATCH)), strict=True)
-        noisy, clean, settings = (torch.from_numpy(np.array(part, np.float32)) for part in pairs)
+        deblurring = step > DENOISING_STEPS
+        while deblurring and len(waiting) < LIVE_RUNS:
+            run = deblurring_run(rng, pool, PATCH)
+            waiting.append((run, next(run)))
+        runs = [waiting.popleft() for _ in range(BATCH // 2 if deblurring else 0)]
+        examples = [example for _, example in runs]
+        while len(examples) < BATCH:
+            examples.append(denoising_example(rng, pool, PATCH, 0.8 if deblurring else 0.55))
+        image, evidence, settings, target = (
+            torch.from_numpy(np.array(part, np.float32)) for part in zip(*examples, strict=True)
+        )
         condition = settings[..., None, None]
-        loss = patch_loss(network(noisy[:, None], condition), clean[:, None], condition)
+        estimate = network(image[:, None], evidence[:, None], condition)
+        for (run, _), answer in zip(runs, estimate.detach().numpy(), strict=False):
+            with suppress(StopIteration):
+                waiting.append((run, run.send(answer[0])))
+        loss = patch_loss(estimate, target[:, None], condition)
         network.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
@@ -63,7 +84,7 @@ def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
             optimiser.param_groups[0]["lr"] = rate * share
             optimiser.step()
         losses.append(loss.item())
-        if step % 250 == 0 or step == steps:
+        if step % CHECKPOINT_EVERY == 0 or step == steps:
             states = [optimiser.state_dict() for optimiser in optimisers.values()]
             partial = checkpoint.with_suffix(".partial")
             torch.save(
@@ -74,12 +95,14 @@ def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
                 f"step {step}  loss {np.mean(losses):.4f}  {time.monotonic() - started:.0f} s"
             )
             losses.clear()
+            # Runs are not saved, so they end here, and a resumed training is the same training.
+            waiting.clear()
 
 
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option(
-    "--steps", default=50_000, show_default=True, help="Total steps, earlier runs included."
+    "--steps", default=38_000, show_default=True, help="Total steps, earlier runs included."
 )
 @click.option("--seed", default=0, show_default=True)
 @click.option("--threads", default=1, show_default=True)
@@ -91,7 +114,8 @@ def main(folder: Path, steps: int, seed: int, threads: int, output: Path | None)
     torch.set_num_threads(threads)
     torch.manual_seed(seed)
     network = Denoiser().to(memory_format=torch.channels_last)
-    train(network, folder, steps, seed)
+    with limit_workers(1):
+        train(network, folder, steps, seed)
     export(network, output or folder / "denoiser.onnx")
 
 

@@ -14,11 +14,11 @@ def export(network: Denoiser, path: Path) -> None:
     free = {0: "batch", 2: "rows", 3: "columns"}
     torch.onnx.export(
         network.eval(),
-        (torch.zeros(1, 1, 64, 64), torch.zeros(1, 3, 1, 1)),
+        (torch.zeros(1, 1, 64, 64), torch.zeros(1, 1, 64, 64), torch.zeros(1, 3, 1, 1)),
         path,
-        input_names=["image", "condition"],
+        input_names=["image", "evidence", "condition"],
         output_names=["clean"],
-        dynamic_axes={"image": free, "condition": {0: "batch"}, "clean": free},
+        dynamic_axes={"image": free, "evidence": free, "condition": {0: "batch"}, "clean": free},
         opset_version=17,
         dynamo=False,
     )

@@ -43,8 +43,12 @@ def _surroundings(image: Tensor) -> Tensor:
 class Denoiser(nn.Module):
     """Maps `image` (N, 1, H, W; sides divisible by 8) to its clean version.
 
-    `condition` (N, 3, 1, 1) holds 1 for Anscombe-transformed counts or 0 for Gaussian noise, then
-    the noise's correlation between neighbouring rows and between neighbouring columns.
+    The first entry of `condition` (N, 3, 1, 1) names the task:
+
+    - 1, Anscombe-transformed counts, or 0, Gaussian noise of unit variance. The other entries are
+      the noise's correlation between rows and between columns, and `evidence` is zero.
+    - -1, an iterate of deblurring. The other entries tell the stage and its stiffness, and
+      `evidence` is what the data steps added to the last clean image.
     """
 
     def __init__(self) -> None:
@@ -60,12 +64,12 @@ class Denoiser(nn.Module):
         self.from_middle = nn.Conv2d(middle, 4 * fine, 1, bias=False)
         nn.init.zeros_(self.tail.weight)
 
-    def forward(self, image: Tensor, condition: Tensor) -> Tensor:
+    def forward(self, image: Tensor, evidence: Tensor, condition: Tensor) -> Tensor:
         nearby = functional.interpolate(
             functional.avg_pool2d(image, 4), scale_factor=4.0, mode="bilinear"
         )
-        darkness = condition[:, :1] * 2 / image.clamp(min=1)
-        planes = [_bounded(image - _surroundings(image)) / 2, _bounded(image - nearby), darkness]
+        hint = condition[:, :1].clamp(min=0) * 2 / image.clamp(min=1) + _bounded(evidence)
+        planes = [_bounded(image - _surroundings(image)) / 2, _bounded(image - nearby), hint]
         features = functional.pixel_unshuffle(torch.cat(planes, 1), 2)
         settings = torch.cat([condition[:, :1] * 0 + 1, condition[:, :1], 4 * condition[:, 1:]], 1)
         features = torch.cat([features, settings + 0 * features[:, :1]], 1)

@@ -1,5 +1,7 @@
 """Noisy patches in the stabilised domain, as the network meets them in use."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -7,7 +9,16 @@ from numpy.typing import NDArray
 from .scenes import SIZE, Scene, log_uniform
 
 
-def _clean_patch(rng: Generator, pool: Scene, size: int) -> Scene:
+class Example(NamedTuple):
+    """The network's three inputs, and the right answer."""
+
+    image: Scene
+    evidence: Scene
+    condition: tuple[float, ...]
+    target: Scene
+
+
+def clean_patch(rng: Generator, pool: Scene, size: int) -> Scene:
     top, left = rng.integers(SIZE - size + 1, size=2)
     patch = pool[rng.integers(len(pool)), top : top + size, left : left + size]
     return np.rot90(patch[:: rng.choice([-1, 1])], rng.integers(4))
@@ -19,15 +30,14 @@ def _correlated(noise: NDArray[np.float64], correlation: float, axis: int) -> ND
     return np.asarray(np.cos(angle) * noise + np.sin(angle) * np.roll(noise, 1, axis))
 
 
-def noisy_pair(rng: Generator, pool: Scene, size: int) -> tuple[Scene, Scene, list[float]]:
-    """Noisy patch, clean patch, and the condition (is counts, row and column correlation)."""
-    clean = _clean_patch(rng, pool, size).astype(np.float64)
+def denoising_example(rng: Generator, pool: Scene, size: int, counts_share: float) -> Example:
+    clean = clean_patch(rng, pool, size).astype(np.float64)
     correlation = [0.0, 0.0]
     if rng.random() < 0.15:
         correlation[rng.integers(2)] = rng.uniform(0, 0.45)
         if rng.random() < 0.3:
             correlation = [rng.uniform(0, 0.4), rng.uniform(0, 0.4)]
-    is_counts = rng.random() < 0.55
+    is_counts = rng.random() < counts_share
     if is_counts:
         wide = rng.random() < 0.2
         rate = clean * (log_uniform(rng, 0.1, 5000) if wide else log_uniform(rng, 0.8, 400))
@@ -42,7 +52,7 @@ def noisy_pair(rng: Generator, pool: Scene, size: int) -> tuple[Scene, Scene, li
         target = np.sqrt(clean + log_uniform(rng, 0.001, 1)) if rng.random() < 0.7 else clean
         if rng.random() < 0.15:
             # Colour differences and differences between planes are signed.
-            target = target - np.sqrt(_clean_patch(rng, pool, size)) * rng.uniform(0, 1)
+            target = target - np.sqrt(clean_patch(rng, pool, size)) * rng.uniform(0, 1)
             target = target * rng.choice([-1, 1])
         target = target * log_uniform(rng, 1.5, 70)
         noise = rng.normal(size=clean.shape)
@@ -55,4 +65,4 @@ def noisy_pair(rng: Generator, pool: Scene, size: int) -> tuple[Scene, Scene, li
         target = 2 * np.sqrt(rate * gain_error + shift)
     else:
         noisy = target + noise
-    return noisy.astype(np.float32), target.astype(np.float32), [float(is_counts), *correlation]
+    return Example(noisy, np.zeros_like(noisy), (float(is_counts), *correlation), target)

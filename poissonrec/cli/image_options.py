@@ -1,0 +1,127 @@
+"""The options that the image commands share. Each is named as `Options` names it."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+# The readers check a path themselves, and say more about what is wrong with it.
+PATH = click.Path(path_type=Path, readable=False)
+
+
+class Numbers(click.ParamType[Any]):
+    """A number, or numbers with commas between them: one for each channel."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        if value.lower() == "auto":
+            return None
+        try:
+            numbers = tuple(map(float, value.split(",")))
+        except ValueError:
+            self.fail(f"{value!r} is not a number, or a list such as 2,3.5.", param, ctx)
+        return numbers[0] if len(numbers) == 1 else numbers
+
+
+def _number_or_path(context: click.Context, parameter: click.Parameter, value: str | None) -> Any:
+    try:
+        return None if value is None else float(value)
+    except ValueError:
+        return Path(str(value))
+
+
+def _one_or_each(
+    context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
+) -> Any:
+    return values if len(values) > 1 else values[0] if values else None
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+psf_option = click.option(
+    "--psf",
+    multiple=True,
+    callback=_one_or_each,
+    metavar="PSF",
+    help="A file, or a model such as gaussian:1.6 (see 'poissonrec psf --help'). "
+    "Repeat it to give each channel its own.",
+)
+axes_option = click.option("--axes", metavar="AXES", help="What the axes are, such as TZCYX.")
+series_option = click.option(
+    "--series",
+    type=click.IntRange(0),
+    default=0,
+    help="Which image of a file with several, from 0.",
+)
+background_option = click.option(
+    "--background",
+    callback=_number_or_path,
+    metavar="NUMBER|FILE",
+    help="A known additive rate in file units, which is not part of the scene.",
+)
+truth_options = together(
+    click.option("--truth", type=PATH, help="A reference in the same units; adds PSNR and SSIM."),
+    click.option("--data-range", type=float, help="Replaces the truth's maximum in those scores."),
+)
+camera_options = together(
+    click.option("--gain", type=Numbers(), help="File units a photon; 2,3.5 for two channels."),
+    click.option("--offset", type=Numbers(), help="The value of a pixel with no light."),
+    click.option("--read-noise", type=Numbers(), help="Its standard deviation, in file units."),
+)
+solver_options = together(
+    click.option(
+        "--method",
+        default="lr",
+        metavar="NAME",
+        help="lr (accelerated Lucy-Richardson, the default), rmd, adamir or cmp. Variants: lr-plain, "
+        "rmd-poincare, rmd-inverse-square, adamir-literal, cmp-burg, burg.",
+    ),
+    click.option(
+        "--prior",
+        default="auto",
+        metavar="NAME",
+        help="learned, tv, hessian or none. The default, auto, is learned unless another fits "
+        "held-out photons better.",
+    ),
+    click.option("--strength", type=Numbers(), help="The prior's weight, or auto (the default)."),
+    click.option("--iterations", type=int, help="An exact count, in place of the automatic stop."),
+)
+detector_options = together(
+    camera_options,
+    click.option("--saturation", type=Numbers(), help="Values from here up mean 'at least this'."),
+    background_option,
+    click.option("--exposure", type=PATH, help="Each pixel's sensitivity: exposure or flat field."),
+    click.option("--mask", type=PATH, help="Leave out the pixels where this image is not zero."),
+    click.option(
+        "--hot-pixels", is_flag=True, help="Remove single pixels that are far too bright."
+    ),
+)
+layout_options = together(
+    axes_option,
+    click.option(
+        "--combine-frames", is_flag=True, help="Make one image of the T frames of a still scene."
+    ),
+    series_option,
+)
+workers_option = click.option("--workers", type=int, help="Cores to use.  [default: all]")
+resource_options = together(
+    click.option(
+        "--max-memory", metavar="SIZE", help="Such as 2GB; larger work is cut into tiles."
+    ),
+    workers_option,
+)
+restoration_options = together(
+    psf_option, solver_options, detector_options, layout_options, resource_options
+)

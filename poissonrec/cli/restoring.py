@@ -1,0 +1,72 @@
+"""The job behind `denoise` and `deconvolve`, and the summary that it prints."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from poissonrec.cli import console
+from poissonrec.cli.image_options import PATH, restoration_options, together, truth_options
+
+if TYPE_CHECKING:
+    from poissonrec.imaging.result import Figure, Result
+
+file_options = together(
+    click.argument("path", metavar="INPUT", type=PATH),
+    click.option("-o", "--output", type=PATH, help="[default: <stem>.restored.<ext> beside INPUT]"),
+)
+printing_options = together(console.json_option, console.quiet_option, console.overwrite_option)
+parameters = together(file_options, restoration_options, truth_options, printing_options)
+
+
+def numbers(figure: Figure) -> str:
+    values = figure if isinstance(figure, list) else [figure]
+    return " / ".join(f"{value:.4g}" for value in values)
+
+
+def print_result(result: Result, as_json: bool, psf: str | None = None) -> None:
+    console.print_warnings(result.warnings)
+    if as_json:
+        console.print_json(result.figures())
+        return
+    strength = "" if result.prior == "none" else f", strength {numbers(result.strength)}"
+    effort = (
+        f"{result.iterations} iteration{'s' * (result.iterations != 1)}, {result.seconds:.1f} s"
+    )
+    rows = {
+        "camera": f"gain {numbers(result.gain)}, offset {numbers(result.offset)}, "
+        f"read noise {numbers(result.read_noise)}",
+        **({"PSF": psf} if psf else {}),
+        "method": f"{result.method}, prior {result.prior}{strength}, {effort}",
+        "KL loss": f"{result.kl:.6g}",
+        "residual": f"variance {result.residual_variance:.2f}: {result.verdict}",
+    }
+    if result.psnr is not None:
+        rows["PSNR"] = (
+            f"{result.psnr:.2f} dB, from {result.psnr_input:.2f} dB; SSIM {result.ssim:.3f}"
+        )
+    console.print_summary(rows | {"output": str(result.output)})
+
+
+def run(
+    path: Path,
+    output: Path | None,
+    series: int,
+    as_json: bool,
+    quiet: bool,
+    overwrite: bool,
+    **given: Any,
+) -> None:
+    from poissonrec.imaging.options import Options
+    from poissonrec.jobs.files import restore_file
+
+    options = Options(**given)
+    with console.progress_bar(quiet) as progress:
+        result, plan = restore_file(
+            path, output, options, series=series, overwrite=overwrite, progress=progress
+        )
+    print_result(
+        result, as_json, "; ".join(dict.fromkeys(psf.description for psf in plan.psfs if psf))
+    )

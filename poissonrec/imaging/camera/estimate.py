@@ -1,0 +1,210 @@
+"""Estimate whatever the user did not say about the camera, from sample planes of one channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from poissonrec.imaging.camera import patches as cosines
+from poissonrec.imaging.camera.model import Camera, NoiseCurve
+from poissonrec.imaging.camera.patches import Floats, Patches
+from poissonrec.imaging.camera.transfer import (
+    Line,
+    Measured,
+    Transfer,
+    fit_line,
+    measure_transfer,
+    unclipped,
+)
+from poissonrec.imaging.camera.values import Values, is_drawing, survey
+
+# A second parameter must lower the misfit by this much to be believed.
+SIGNIFICANT = 7.0
+MOST_READ_PHOTONS = 3.0
+LEAST_CORRELATION = 0.03
+Planes = Sequence[NDArray[np.generic]]
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the user gave."""
+
+    gain: float | None = None
+    offset: float | None = None
+    read_noise: float | None = None
+    saturation: float | None = None
+
+
+def _usable_patches(planes: Planes, white: float | None) -> Patches:
+    patches = cosines.cut_patches(planes)
+    patches = patches[patches.darkest < patches.brightest]
+    if white is not None and (unclipped := patches.brightest < white).sum() >= 24:
+        return patches[unclipped]
+    return patches
+
+
+def _rough_transfer(planes: Planes, values: Values) -> Transfer:
+    """One point from second differences, for an image too small or thin for patches."""
+    lines = [
+        plane.astype(float).ravel("C" if plane.shape[1] >= plane.shape[0] else "F")
+        for plane in planes
+    ]
+    bends = np.abs(np.concatenate([np.diff(line, 2) for line in lines]))
+    bends = bends[np.isfinite(bends)]
+    variance = np.mean(bends[bends <= 4 * np.quantile(bends, 0.8)] ** 2) / 6 if bends.size else 0
+    return Transfer(np.array([values.sample.mean()]), np.array([variance]), np.array([0.2]))
+
+
+def _gaussian_line(transfer: Transfer) -> Line:
+    variance = np.exp(np.average(np.log(transfer.variance), weights=transfer.error**-2))
+    # So many photons that the brightest point has hardly more of them than the darkest.
+    root = np.clip(20 * np.ptp(transfer.level) / np.sqrt(variance), 20, 5000)
+    return fit_line(transfer, float(np.sqrt(variance) / root))
+
+
+def _best_line(transfer: Transfer, values: Values, known: Known) -> Line:
+    """The simplest line that fits: a photon counter's, one through the offset, or a free one."""
+    offset = known.offset or 0.0
+    if known.offset is not None and known.read_noise is not None:
+        line = fit_line(transfer, known.gain, offset)
+        for _ in range(5):
+            if line.gain > 0:
+                line = fit_line(transfer, known.gain, offset - known.read_noise**2 / line.gain)
+        return line if line.gain > 0 else _gaussian_line(transfer)
+    free, through = fit_line(transfer, known.gain), fit_line(transfer, known.gain, offset)
+    # Values that come in whole photons and never fall below the offset have no read noise.
+    step, lowest = values.step, values.low
+    if (
+        step
+        and lowest >= offset
+        and abs((lowest - offset) / step - round((lowest - offset) / step)) < 0.01
+    ):
+        counter = fit_line(transfer, step, offset)
+        close = 0.92 < through.gain / step < 1.12 and 0.8 < free.gain / step < 1.25
+        likely = 0.7 < through.gain / step < 1.5 and counter.misfit < free.misfit + 2 * SIGNIFICANT
+        if known.gain in (None, step) and (close or likely):
+            return counter
+    if through.gain > 0 and through.misfit < free.misfit + SIGNIFICANT and lowest >= offset:
+        return through
+    if known.gain:
+        return free
+    flat = _gaussian_line(transfer)
+    return free if free.gain > 0 and free.misfit + SIGNIFICANT / 2 < flat.misfit else flat
+
+
+def _black_clipping(
+    transfer: Transfer, values: Values, known: Known
+) -> tuple[Transfer, float | None]:
+    """Correct the dark bins if their noise was cut off at the lowest value."""
+    if values.low_share > 0.002 and len((whole := unclipped(transfer, values.low)).level) >= 3:
+        floor = fit_line(whole, known.gain)
+        photon = known.gain or np.min((transfer.variance / (transfer.level - values.low))[-3:])
+        # Under a photon or so, what piles up on the lowest value is pixels that caught none.
+        if floor.variance(values.low) > (1.7 * max(photon, values.step or 0)) ** 2:
+            return whole, values.low
+    return transfer, None
+
+
+def _curve(transfer: Transfer, line: Line) -> NoiseCurve | None:
+    """The measured curve, where points that texture cannot explain lie far from the line."""
+    ratio = transfer.variance / np.maximum(line.variance(transfer.level), 1e-300)
+    deviations = np.log(ratio) / np.hypot(transfer.error, 0.06)
+    varied = np.ptp(transfer.level) > 2 * np.sqrt(np.median(transfer.variance))
+    steady = line.gain * np.ptp(transfer.level) < 0.12 * np.median(transfer.variance)
+    if (
+        len(ratio) < 6
+        or not varied
+        or not (steady or np.sum((deviations < -3) | (deviations > 4)) >= 2)
+    ):
+        return None
+    rank = np.arange(len(ratio))
+    weights = np.exp(-0.5 * np.subtract.outer(rank, rank) ** 2 / 0.8**2) / transfer.error**2
+    deviation = np.exp(weights @ np.log(transfer.variance) / weights.sum(1) / 2)
+    return NoiseCurve(tuple(transfer.level.tolist()), tuple(deviation.tolist()))
+
+
+def _split(line: Line, means: Floats, known: Known) -> tuple[float, float]:
+    """Offset and read noise. One image fixes only `read_noise² - gain * offset`."""
+    zero = -line.intercept / line.gain + 0.0
+    if known.offset is not None:
+        offset = known.offset
+    elif known.read_noise is not None:
+        offset = zero + known.read_noise**2 / line.gain
+    elif zero == 0:
+        offset = 0.0
+    else:
+        darkest = float(np.quantile(means, 0.02))
+        darkest += 2 * float(np.sqrt(line.variance(darkest).clip(0))) / cosines.SIDE
+        unlit = darkest - zero <= MOST_READ_PHOTONS**2 * line.gain
+        offset = max(zero, darkest if unlit else min(darkest, 0.0))
+    if known.read_noise is not None:
+        return offset, known.read_noise
+    variance = line.gain * (offset - zero)
+    return offset, float(np.sqrt(variance)) if variance > 1e-6 * line.gain**2 else 0.0
+
+
+def _noiseless(values: Values, known: Known) -> Camera:
+    """A camera whose noise is a thousandth of the range, for a picture that shows none."""
+    gain = known.gain or 1e-6 * (values.high - min(values.low, 0)) or 1.0
+    return Camera(gain, known.offset or 0.0, known.read_noise or 0.0, noiseless=known.gain is None)
+
+
+def _correlation(patches: Patches, measured: Measured) -> tuple[float, float]:
+    """The noise's correlation, less what the scene's own texture could have mimicked."""
+    if measured.roughness > 2:
+        return 0.0, 0.0
+    # The darkest bins hold the electronics' noise, which matters little.
+    variance = measured.transfer.variance
+    loud = variance >= min(0.1 * np.median(variance), variance.max())
+    quiet = np.concatenate(
+        [chosen for chosen, kept in zip(measured.quiet, loud, strict=True) if kept]
+    )
+    found = np.array(cosines.fit_correlation(patches[quiet], measured.leak))
+    if found.min() < measured.roughness - 1:
+        found -= found.min()
+    least = LEAST_CORRELATION + 0.7 * np.sqrt(patches.overlap / len(quiet))
+    row, column = np.where(found < least, 0, found).round(2).tolist()
+    return row, column
+
+
+def _measure(planes: Planes, values: Values, known: Known, white: float | None) -> Camera:
+    patches, correlation = _usable_patches(planes, white), (0.0, 0.0)
+    if is_drawing(planes, patches):
+        return _noiseless(values, known)
+    if len(patches.mean) < 24:
+        transfer = _rough_transfer(planes, values)
+        means = transfer.level
+    else:
+        white_noise = measure_transfer(patches, correlation)
+        means, correlation = patches.mean, _correlation(patches, white_noise)
+        transfer = (
+            measure_transfer(patches, correlation) if any(correlation) else white_noise
+        ).transfer
+    if np.sqrt(np.median(transfer.variance)) <= 1e-6 * (values.high - values.low):
+        return _noiseless(values, known)
+    if (
+        white is not None
+        and (clear := white - transfer.level > 2.5 * np.sqrt(transfer.variance)).any()
+    ):
+        transfer = transfer[clear]
+    transfer, black = _black_clipping(transfer, values, known)
+    line = _best_line(transfer, values, known)
+    curve = _curve(transfer, line) if known.gain is None and line.gain != values.step else None
+    return Camera(line.gain, *_split(line, means, known), 0, correlation, black, white, curve)
+
+
+def estimate_camera(planes: Planes, known: Known) -> Camera:
+    values = survey(planes)
+    white = values.white if known.saturation is None else known.saturation
+    if (
+        known.gain
+        and known.offset is not None
+        and values.step == known.gain
+        and (values.low >= known.offset and not known.read_noise)
+    ):
+        camera = Camera(known.gain, known.offset, white=white)
+    else:
+        camera = _measure(planes, values, known, white)
+    lowest = (float(np.quantile(values.sample, 0.001)) - camera.offset) / camera.gain
+    return replace(camera, pedestal=max(camera.read_variance, -lowest))

@@ -1,0 +1,74 @@
+"""What an image's values say by themselves: their step, their clipping, a lack of noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from poissonrec.errors import InputError
+from poissonrec.imaging.camera.patches import HIGH, LOW, Floats, Patches
+
+SAMPLE = 30_000
+
+
+@dataclass(frozen=True)
+class Values:
+    sample: Floats
+    low: float
+    high: float
+    low_share: float
+    # The spacing of the grid that all values lie on, if there is one.
+    step: float | None
+    # The highest value, if pixels pile up on it.
+    white: float | None
+
+
+def _step(distinct: Floats) -> float | None:
+    if len(distinct) < 2:
+        return None
+    span = distinct[-1] - distinct[0]
+    gaps = np.diff(distinct)
+    # Summing whole gaps keeps float32 rounding from adding up along the grid.
+    step = span / np.round(gaps / gaps.min()).sum()
+    places = (distinct - distinct[0]) / step
+    if np.abs(places - np.round(places)).max() > 0.01:
+        return None
+    return float(np.float32(step))
+
+
+def survey(planes: Sequence[NDArray[Any]]) -> Values:
+    pixels = np.concatenate([plane.ravel() for plane in planes])
+    if pixels.dtype.kind == "f" and not (finite := np.isfinite(pixels)).all():
+        pixels = pixels[finite]
+    if pixels.size == 0:
+        raise InputError("the image has no usable pixel: all are blank or masked.")
+    # An odd stride does not lock on to columns.
+    sample = pixels[:: pixels.size // SAMPLE | 1].astype(np.float64)
+    low, high = float(pixels.min()), float(pixels.max())
+    distinct = np.unique(np.append(sample, [low, high]))
+    # The highest value may be where the file's range cut the grid off.
+    step = _step(distinct[:-1] if len(distinct) > 8 else distinct)
+    at_top = np.count_nonzero(pixels == high)
+    just_below = (
+        np.count_nonzero(pixels >= high - max(3 * (step or 0), 0.01 * (high - low))) - at_top
+    )
+    full_scale = high >= 255 and np.log2(high + 1) % 1 == 0
+    many_levels = high - low > 15 * (step or 0)
+    piled = many_levels and at_top > (max(1, just_below / 2) if full_scale else 3 * just_below + 8)
+    return Values(sample, low, high, float(np.mean(sample == low)), step, high if piled else None)
+
+
+def is_drawing(planes: Sequence[NDArray[Any]], varying: Patches) -> bool:
+    """Whether the picture is flat areas and edges. Sparse counts are flat too, but white."""
+    white = varying.band(LOW, (0, 0)) < 3 * varying.band(HIGH, (0, 0))
+    if white.size and white.mean() > 0.3:
+        return False
+    equal = compared = 0
+    for plane in planes:
+        lit = plane > np.fmin.reduce(plane, axis=None)
+        for image, marked in ((plane, lit), (plane.T, lit.T)):
+            equal += int(np.count_nonzero((image[1:] == image[:-1]) & marked[1:]))
+            compared += int(np.count_nonzero(marked[1:]))
+    return equal >= 0.35 * compared

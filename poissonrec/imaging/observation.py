@@ -1,0 +1,144 @@
+"""From a piece of the file to a Poisson measurement, and from a scene back to the file's units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from poissonrec.errors import InputError
+from poissonrec.imaging.arrays import TINY, Shape, Volume
+from poissonrec.imaging.camera.clipping import restore_tail
+from poissonrec.imaging.camera.model import Camera
+from poissonrec.imaging.hot_pixels import find_hot_pixels, neighbour_share
+from poissonrec.imaging.layout import Region
+from poissonrec.imaging.operators.convolution import blur
+from poissonrec.imaging.solver.measurement import Measurement
+from poissonrec.imaging.source import Map, Source
+
+# Without a PSF to tell by, a hot pixel's neighbours rise by less than this share of it.
+HOT_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class Setup:
+    """How channels that are restored together were imaged: one channel, or a picture's colours."""
+
+    channels: tuple[int, ...]
+    cameras: tuple[Camera, ...]
+    kernel: NDArray[np.float32] | None = None
+    level: float = 1.0
+    mean_exposure: float = 1.0
+    plane_weight: float = 1.0
+    # Whether the user gave the offset, below which a deblurred scene then cannot fall.
+    offset_is_known: bool = False
+    remove_hot_pixels: bool = False
+
+
+class Observation:
+    def __init__(self, source: Source, setup: Setup, frame: Shape, region: Region) -> None:
+        self._setup, self._place = setup, (frame, region)
+        self._deep = source.layout.size("Z") > 1
+        channels = [source.read(frame, channel, region) for channel in setup.channels]
+        self.values = np.concatenate(channels)
+        counts = np.concatenate(list(map(self._counts, setup.cameras, channels)))
+        self.blank = ~np.isfinite(counts)
+        counts[self.blank] = 0
+        self.hot = self._hot_pixels(counts)
+        self.masked = (
+            np.zeros_like(self.blank) if source.mask is None else self._map(source.mask) != 0
+        )
+        self._carries_pedestal = source.exposure is None
+        self.measurement = self._measure(source, counts)
+
+    def _map(self, given: Map) -> Volume:
+        frame, region = self._place
+        parts = [given.read(frame, channel, region) for channel in self._setup.channels]
+        return np.concatenate(parts, dtype=np.float32, casting="unsafe")
+
+    def _by_plane(self, figures: list[float]) -> Volume:
+        return np.array(figures, np.float32)[:, None, None]
+
+    def _counts(self, camera: Camera, values: NDArray[np.generic]) -> Volume:
+        counts = camera.to_counts(values)
+        # With blur, the likelihood itself treats white pixels as "at least this much".
+        white = camera.white if self._setup.kernel is None else None
+        for limit, direction in ((camera.black, -1), (white, 1)):
+            if limit is not None and not camera.curve:
+                at = float(camera.to_counts(np.array([limit]))[0])
+                counts = restore_tail(counts, at, direction, self._deep)
+        return np.maximum(counts, 0, out=counts)
+
+    def _hot_pixels(self, counts: Volume) -> NDArray[np.bool_]:
+        """Under a wide PSF no real source looks like one, so there they are always left out."""
+        share = neighbour_share(self._setup.kernel) / 3
+        if self._setup.remove_hot_pixels:
+            share = share or HOT_SHARE
+        elif share < HOT_SHARE or self._setup.cameras[0].noiseless:
+            return np.zeros_like(self.blank)
+        return find_hot_pixels(counts, share)
+
+    def _background(self, source: Source, shape: Shape) -> Volume | None:
+        cameras = self._setup.cameras
+        pedestal = self._by_plane([0 if self._carries_pedestal else c.pedestal for c in cameras])
+        if source.background == 0 and not pedestal.any():
+            return None
+        given = source.background
+        rate = self._map(given) if isinstance(given, Map) else np.full(shape, given, np.float32)
+        if (rate < 0).any():
+            raise InputError(
+                "the background has negative values; it is a rate, without the offset."
+            )
+        return rate / self._by_plane([camera.gain for camera in cameras]) + pedestal
+
+    def _measure(self, source: Source, counts: Volume) -> Measurement:
+        setup, cameras = self._setup, self._setup.cameras
+        left_out = self.blank | self.hot | self.masked
+        background, exposure = self._background(source, counts.shape), None
+        if source.exposure is not None:
+            exposure = self._map(source.exposure) / np.float32(setup.mean_exposure)
+            if (exposure < 0).any():
+                raise InputError(
+                    "the exposure has negative values; give zero where nothing is seen."
+                )
+            left_out |= ~(np.isfinite(exposure) & (exposure > 0))
+        if background is not None:
+            left_out |= ~np.isfinite(background)
+        if left_out.any():
+            exposure = np.ones_like(counts) if exposure is None else exposure
+            for part in (counts, exposure, background):
+                if part is not None:
+                    part[left_out] = 0
+        saturated = None
+        if setup.kernel is not None and any(camera.white is not None for camera in cameras):
+            whites = [np.inf if camera.white is None else camera.white for camera in cameras]
+            saturated = (self.values >= self._by_plane(whites)) & ~left_out
+        pedestal = min(camera.pedestal for camera in cameras)
+        bounded = setup.offset_is_known and setup.kernel is not None and self._carries_pedestal
+        return Measurement(
+            counts,
+            blur(setup.kernel, counts.shape),
+            background,
+            exposure,
+            None if saturated is None else saturated.astype(np.float32),
+            pedestal=pedestal,
+            read_variance=min(camera.read_variance for camera in cameras),
+            floor=max(TINY, pedestal * bounded),
+            correlation=cameras[0].correlation,
+            deep=self._deep,
+            plane_weight=setup.plane_weight,
+            level=setup.level,
+        )
+
+    def in_file_units(self, scene: Volume) -> Volume:
+        """The scene as the camera would show it. Blank pixels stay blank."""
+        frame = self.measurement.operator.crop(scene)
+        frame = frame * (frame > 100 * TINY)
+        cameras = self._setup.cameras
+        for camera, counts in zip(cameras, np.split(frame, len(cameras)), strict=True):
+            counts[:] = camera.to_values(
+                counts if self._carries_pedestal else counts + camera.pedestal
+            )
+        np.copyto(frame, np.nan, where=self.blank)
+        if not self._setup.remove_hot_pixels:
+            np.copyto(frame, self.values, where=self.hot, casting="unsafe")
+        return frame

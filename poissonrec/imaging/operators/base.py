@@ -1,0 +1,63 @@
+"""What the solver needs from a forward model."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from poissonrec.imaging.arrays import Shape, Volume, empty
+
+
+class Operator(ABC):
+    """A non-negative linear map from a scene to measurements, with its exact adjoint.
+
+    Both directions write into `out` and return it. An operator may keep scratch space, so it
+    serves one thread at a time.
+    """
+
+    scene_shape: Shape
+    data_shape: Shape
+
+    @abstractmethod
+    def forward(self, scene: Volume, out: Volume) -> Volume: ...
+
+    @abstractmethod
+    def adjoint(self, data: Volume, out: Volume) -> Volume: ...
+
+    def project(self, scene: Volume) -> Volume:
+        return self.forward(scene, empty(self.data_shape))
+
+    def back_project(self, data: Volume) -> Volume:
+        return self.adjoint(data, empty(self.scene_shape))
+
+    def crop(self, scene: Volume) -> Volume:
+        """The part of the scene that the user gets."""
+        return scene
+
+
+class FrameOperator(Operator):
+    """An operator whose measurements are pixels that lie over the scene, at `corner`."""
+
+    corner: Shape = (0, 0, 0)
+
+    def crop(self, scene: Volume) -> Volume:
+        frame = (slice(at, at + n) for at, n in zip(self.corner, self.data_shape, strict=True))
+        return scene[tuple(frame)]
+
+    def extend(self, image: Volume) -> Volume:
+        """A frame-sized image continued to the scene's size."""
+        sizes = zip(self.corner, self.data_shape, self.scene_shape, strict=True)
+        return np.pad(image, [(at, whole - at - n) for at, n, whole in sizes], mode="edge")
+
+
+class Identity(FrameOperator):
+    """No blur."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.scene_shape = self.data_shape = shape
+
+    def forward(self, scene: Volume, out: Volume) -> Volume:
+        np.copyto(out, scene)
+        return out
+
+    def adjoint(self, data: Volume, out: Volume) -> Volume:
+        return self.forward(data, out)

@@ -1,0 +1,106 @@
+"""The options of a restoration, checked once."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from poissonrec.errors import InputError
+from poissonrec.imaging.camera.estimate import Known
+from poissonrec.imaging.solver.methods import METHODS
+
+PRIORS = ("auto", "learned", "tv", "hessian", "none")
+# One number for all channels, or one for each.
+PerChannel = float | Sequence[float] | None
+
+
+def check_number(name: str, value: Any, least: float = -math.inf, *, strict: bool = False) -> float:
+    """The value as a float, if it is finite and at least (or, if `strict`, above) `least`."""
+    bound = "" if least == -math.inf else f" {'above' if strict else 'of at least'} {least:g}"
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not math.isfinite(value) or value < least or (strict and value == least):
+        raise InputError(f"--{name} must be a finite number{bound}, not {value!r}.")
+    return float(value)
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"--{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def for_channel(name: str, value: Any, channel: int, channels: int) -> Any:
+    """One channel's entry of an option that may list one for each."""
+    if not isinstance(value, list | tuple):
+        return value
+    if len(value) not in (1, channels):
+        raise InputError(
+            f"--{name} lists {len(value)} entries and the image has {channels} channel(s); "
+            "give one, or one for each."
+        )
+    return value[channel % len(value)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """`reconstruct` documents each field."""
+
+    psf: Any = None
+    method: str = "lr"
+    prior: str = "auto"
+    strength: PerChannel | str = "auto"
+    iterations: int | None = None
+    gain: PerChannel = None
+    offset: PerChannel = None
+    read_noise: PerChannel = None
+    saturation: PerChannel = None
+    background: Any = None
+    exposure: Any = None
+    mask: Any = None
+    hot_pixels: bool = False
+    axes: str | None = None
+    combine_frames: bool = False
+    truth: Any = None
+    data_range: float | None = None
+    max_memory: int | str | None = None
+    workers: int | None = None
+    trace: bool = False
+
+    def __post_init__(self) -> None:
+        for name, default, known in (("method", "lr", METHODS), ("prior", "auto", PRIORS)):
+            chosen = str(getattr(self, name) or default).lower()
+            chosen = default if chosen == "auto" else chosen
+            if chosen not in known:
+                raise InputError(f"there is no {name} {chosen!r}; choose from {', '.join(known)}.")
+            object.__setattr__(self, name, chosen)
+        if isinstance(self.strength, str) and self.strength == "auto":
+            object.__setattr__(self, "strength", None)
+        anything = -math.inf
+        limits = {
+            "strength": 0,
+            "gain": 0,
+            "read_noise": 0,
+            "offset": anything,
+            "saturation": anything,
+        }
+        for name, least in limits.items():
+            if (value := getattr(self, name)) is not None:
+                flag, entries = name.replace("_", "-"), np.ravel(np.array(value, object))
+                checked = tuple(
+                    check_number(flag, v, least, strict=name == "gain") for v in entries
+                )
+                object.__setattr__(self, name, checked[0] if len(checked) == 1 else checked)
+        for name in ("iterations", "workers"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_count(name, getattr(self, name)))
+        if self.data_range is not None:
+            check_number("data-range", self.data_range, 0, strict=True)
+
+    def known(self, channel: int, channels: int) -> Known:
+        names = ("gain", "offset", "read_noise", "saturation")
+        return Known(
+            *(for_channel(n.replace("_", "-"), getattr(self, n), channel, channels) for n in names)
+        )

@@ -1,0 +1,157 @@
+"""Restore one part of an image: a group of channels in one frame, whole or as a tile."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from poissonrec.imaging.arrays import Shape, Volume
+from poissonrec.imaging.compiled import Raw, compiled, f32
+from poissonrec.imaging.layout import Region
+from poissonrec.imaging.observation import Observation, Setup
+from poissonrec.imaging.scores import plane_similarity
+from poissonrec.imaging.solver.likelihood import RUN, Likelihood, divergence
+from poissonrec.imaging.solver.measurement import Measurement
+from poissonrec.imaging.solver.recipe import Recipe, follow
+from poissonrec.imaging.source import Source
+from poissonrec.imaging.threads import sweep
+
+
+@dataclass(frozen=True)
+class Part:
+    """`window` is read and solved; only `core`, which lies within it, is kept."""
+
+    setup: Setup
+    recipe: Recipe | None
+    frame: Shape
+    window: Region
+    core: Region
+
+    @property
+    def kept(self) -> Region:
+        """The core within the window's volume, whose planes may be the colours."""
+        inner = [
+            slice(c.start - w.start, c.stop - w.start)
+            for c, w in zip(self.core, self.window, strict=True)
+        ]
+        return (slice(None) if len(self.setup.channels) > 1 else inner[0], *inner[1:])
+
+
+@dataclass
+class Tally:
+    """What parts report: sums, and sums for each iteration, that add up over an image."""
+
+    sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    curves: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+
+    def add(self, other: "Tally") -> None:
+        for name, value in other.sums.items():
+            self.sums[name] += value
+        for name, curve in other.curves.items():
+            both = [curve, self.curves[name]] if name in self.curves else [curve]
+            # A part that stopped sooner stays as it ended.
+            longest = max(map(len, both))
+            self.curves[name] = np.sum(
+                [np.pad(c, (0, longest - len(c)), "edge") for c in both], axis=0
+            )
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where parts put their pixels, and what else they measure."""
+
+    image: Any
+    # Given only when the run is traced.
+    average: Any = None
+    data_range: float = 1.0
+
+
+@compiled
+def _residual_power(model: Raw, counts: Raw) -> float:
+    """Squared residuals over their variance, weighted down where hardly a photon is expected."""
+    total = 0.0
+    for start in range(0, len(model), RUN):
+        m, u, part = model[start : start + RUN], counts[start : start + RUN], f32(0)
+        for i in range(len(m)):
+            part += (u[i] - m[i]) ** 2 / (m[i] + f32(1))
+        total += part
+    return total
+
+
+def fit_sums(measurement: Measurement, scene: Volume, kept: Region) -> dict[str, float]:
+    """The KL loss, and the sums whose ratio is the variance of the normalised residuals."""
+    model, counts = (
+        np.ascontiguousarray(a[kept]) for a in (measurement.expected(scene), measurement.counts)
+    )
+    if measurement.saturated is not None:
+        counts = np.maximum(counts, measurement.saturated[kept] * model)
+    variance = np.maximum(model - np.float32(measurement.pedestal - measurement.read_variance), 0)
+    if measurement.saturated is not None:
+        variance *= 1 - measurement.saturated[kept]
+    return {
+        "residuals": sweep(_residual_power, model, counts),
+        "variances": float((variance / (model + 1)).sum(dtype=np.float64)),
+        "kl": divergence(counts, model),
+    }
+
+
+def _squared_error(image: NDArray[Any], truth: NDArray[Any]) -> float:
+    return float(np.nansum(np.square(image - truth, dtype=np.float64)))
+
+
+def restore_part(
+    source: Source, part: Part, outputs: Outputs, progress: Callable[[float], None] | None = None
+) -> Tally:
+    seen = Observation(source, part.setup, part.frame, part.window)
+    measurement, kept, channels = seen.measurement, part.kept, part.setup.channels
+    truth = None
+    if source.truth is not None:
+        truth = np.concatenate(
+            [source.truth.read(part.frame, c, part.core) for c in channels], dtype=float
+        )
+    traced: dict[str, list[float]] = {}
+    likelihood = Likelihood(measurement) if outputs.average is not None else None
+
+    def finished(scene: Volume) -> Volume:
+        return seen.in_file_units(scene)[kept]
+
+    def watch(share: float, scene: Volume, average: Volume) -> None:
+        if progress:
+            progress(share)
+        for suffix, point in (("", scene), ("_average", average)) if likelihood else ():
+            assert likelihood
+            traced.setdefault(f"kl{suffix}", []).append(likelihood.loss_at(point))
+            if truth is not None:
+                traced.setdefault(f"error{suffix}", []).append(
+                    _squared_error(finished(point), truth)
+                )
+
+    tally, given = Tally(), seen.values[kept]
+    if part.recipe is None:
+        image = average = given.astype(np.float32)
+    else:
+        fitted = follow(part.recipe, measurement, watch, averaging=likelihood is not None)
+        image = finished(fitted.scene)
+        average = finished(fitted.average) if likelihood else image
+        tally.sums.update(fit_sums(measurement, fitted.scene, kept))
+        tally.curves = {"kl": fitted.losses, "seconds": fitted.seconds}
+        tally.curves |= {name: np.array(curve) for name, curve in traced.items()}
+    for target, volume in ((outputs.image, image), (outputs.average, average)):
+        if target is not None:
+            for channel, planes in zip(channels, np.split(volume, len(channels)), strict=True):
+                source.layout.write(target, part.frame, channel, part.core, planes)
+    for name in ("hot", "blank", "masked"):
+        tally.sums[name] = int(np.count_nonzero(getattr(seen, name)[kept]))
+    if truth is not None:
+        scored = int(np.count_nonzero(np.isfinite(image) & np.isfinite(truth)))
+        figures = {
+            "scored": scored,
+            "error": _squared_error(image, truth),
+            "error_input": _squared_error(given, truth),
+            "similarity": scored * plane_similarity(image, truth, outputs.data_range),
+        }
+        tally.sums.update(figures)
+    return tally

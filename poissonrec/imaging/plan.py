@@ -1,0 +1,115 @@
+"""All that is decided once for an image, before any piece of it is restored."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from poissonrec.imaging.calibration import load_psfs, measure_cameras, set_up
+from poissonrec.imaging.camera.model import Camera
+from poissonrec.imaging.observation import Observation, Setup
+from poissonrec.imaging.options import Options, for_channel
+from poissonrec.imaging.psf import Psf
+from poissonrec.imaging.sampling import spread_windows
+from poissonrec.imaging.solver.choice import Chooser, choose
+from poissonrec.imaging.solver.measurement import Measurement
+from poissonrec.imaging.solver.recipe import Recipe
+from poissonrec.imaging.source import Source
+
+# Pixels in a window on which choices are tried, and windows looked at to pick the telling ones.
+WINDOW, DEEP_WINDOW, DEPTH, CANDIDATES = 160 * 160, 16 * 80 * 80, 16, 24
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A setup and a recipe for each group of channels. No recipe means: leave it as it is."""
+
+    setups: tuple[Setup, ...]
+    recipes: tuple[Recipe | None, ...]
+    # For each channel; the cameras are those of single frames.
+    cameras: tuple[Camera, ...]
+    psfs: tuple[Psf | None, ...]
+    notes: tuple[str, ...]
+
+
+def _samples(source: Source, setup: Setup, count: int) -> list[Measurement]:
+    """The whole image if it is small, else windows from the busiest to the usual."""
+    layout = source.layout
+    deep = layout.size("Z") > 1
+    pixels = DEEP_WINDOW if deep else WINDOW
+    if deep:
+        count = (count + 1) // 2
+    if np.prod(layout.volume) <= 1.5 * count * pixels:
+        count, pixels = (
+            max(1, count * pixels // int(np.prod(layout.volume))),
+            int(np.prod(layout.volume)),
+        )
+        windows = spread_windows(layout, pixels, layout.size("Z"), count)
+    else:
+        depth = (
+            max(DEPTH, min(len(setup.kernel), 2 * DEPTH))
+            if setup.kernel is not None and setup.kernel.ndim == 3
+            else DEPTH
+        )
+        windows = spread_windows(layout, pixels, depth, CANDIDATES)
+        contrast = []
+        for frame, region in windows:
+            values = source.read(frame, setup.channels[0], region)
+            contrast.append(
+                np.std(values, where=np.isfinite(values)) if np.isfinite(values).any() else -1
+            )
+        ranked = np.argsort(contrast, kind="stable")[::-1]
+        windows = [
+            windows[at]
+            for at in dict.fromkeys(ranked[np.arange(count) * len(ranked) * 3 // (4 * count)])
+        ]
+    return [Observation(source, setup, *window).measurement for window in windows]
+
+
+def _camera_notes(cameras: list[Camera], blurred: bool) -> list[str]:
+    notes = []
+    if any(camera.noiseless for camera in cameras):
+        outcome = "only deblurred" if blurred else "returned as it is"
+        subject = "The image" if all(camera.noiseless for camera in cameras) else "A channel"
+        notes.append(f"{subject} shows no noise, so it is {outcome}; --gain says otherwise.")
+    if any(camera.curve for camera in cameras):
+        notes.append(
+            "The noise does not follow a linear camera (gamma encoding or compression does that), "
+            "so its measured curve is used."
+        )
+    for name, side in (("white", "at least"), ("black", "at most")):
+        if limits := {getattr(camera, name) for camera in cameras} - {None}:
+            values = ", ".join(f"{limit:g}" for limit in sorted(limits))
+            notes.append(f"Pixels are clipped at {values}, and taken as {side} that much.")
+    return notes
+
+
+def make_plan(source: Source, options: Options) -> Plan:
+    psfs = load_psfs(source, options.psf)
+    cameras, means = measure_cameras(source, options)
+    setups = set_up(source, options, cameras, means, psfs)
+    worked = [s for s in setups if s.kernel is not None or not s.cameras[0].noiseless]
+    channels = source.layout.channels
+    # Telling priors apart takes fewer pixels than finding the best strength of one.
+    count = 2 if options.prior in ("auto", "learned") else 8
+    choosers = [
+        Chooser(
+            partial(_samples, source, setup, count),
+            options.method,
+            options.iterations,
+            for_channel("strength", options.strength, setup.channels[0], channels),
+        )
+        for setup in worked
+    ]
+    chosen = dict(zip((s.channels for s in worked), choose(choosers, options.prior), strict=True))
+    notes = [*source.notes, *(note for psf in psfs if psf for note in psf.notes)]
+    notes += _camera_notes(cameras, options.psf is not None)
+    priors = {recipe.prior for recipe in chosen.values()}
+    if options.prior == "auto" and priors - {"learned"}:
+        notes.append(
+            f"The {priors.pop()} prior fits held-out photons better than the learned one here."
+        )
+    if options.prior == "none" and options.psf is None:
+        notes.append("With no blur and no prior the best fit is the input itself; choose a prior.")
+    recipes = tuple(chosen.get(setup.channels) for setup in setups)
+    return Plan(tuple(setups), recipes, tuple(cameras), tuple(psfs), tuple(dict.fromkeys(notes)))

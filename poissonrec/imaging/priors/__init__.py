@@ -1,0 +1,1 @@
+"""Priors. Each turns the current scene into an anchor that the next round is drawn to."""

@@ -1,0 +1,26 @@
+"""What the solver needs from a prior."""
+
+from abc import ABC, abstractmethod
+
+from poissonrec.imaging.arrays import Volume
+from poissonrec.imaging.solver.measurement import Anchor
+
+
+class Prior(ABC):
+    """A prior step between rounds of a method: splitting, in which the method fits the data."""
+
+    # The rounds it needs, and the accelerated Lucy-Richardson iterations that settle one.
+    rounds: int
+    steps: int
+
+    @abstractmethod
+    def start(self) -> Volume:
+        """The scene to begin from."""
+
+    @abstractmethod
+    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
+        """Where the next round begins and what it is drawn to, after `done` of `rounds`."""
+
+    def rounds_within(self, iterations: int, slowness: float) -> int:
+        """How many rounds a given number of iterations is cut into."""
+        return min(self.rounds, iterations)

@@ -1,0 +1,109 @@
+"""The learned denoiser as the prior step of half-quadratic splitting, in `2 sqrt(photons)`."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from poissonrec.imaging.arrays import Volume
+from poissonrec.imaging.operators.base import FrameOperator
+from poissonrec.imaging.priors import planes, schedule
+from poissonrec.imaging.priors.base import Prior
+from poissonrec.imaging.priors.network import run_network
+from poissonrec.imaging.smoothing import weighted_smooth
+from poissonrec.imaging.solver.measurement import Anchor, Measurement
+
+# The last round holds the scene this firmly: the network has weighed the data already, and any
+# more of them would be noise. What it got wrong beyond doubt, `restore_flux` then puts right.
+LAST_STIFFNESS = 300.0
+LEAST_STRENGTH = 0.05
+
+
+def _turned(volume: Volume, turn: int) -> Volume:
+    """One of four flips, each its own inverse. Changing it averages out the network's quirks."""
+    return volume[:, :: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
+
+
+class Learned(Prior):
+    """`strength` multiplies the noise level that the network is told; 1 is the camera's.
+
+    With `joint`, colours or neighbouring sections are cleaned together.
+    """
+
+    def __init__(self, measurement: Measurement, strength: float, joint: bool = True) -> None:
+        self._measurement = measurement
+        self._gain = max(strength, LEAST_STRENGTH) ** 2
+        # Blur passes low frequencies, where correlated noise is this much stronger.
+        self._blurred_gain = self._gain * math.prod(1 + 2 * c for c in measurement.correlation)
+        self._joint = joint and len(measurement.pilot) > 1
+        blurred = measurement.is_blurred
+        self.rounds = len(schedule.STIFFNESS) + 1 if blurred else 1
+        self.steps = schedule.STEPS if blurred else 1
+        self._background = np.zeros_like(measurement.pilot) + measurement.scene_background
+        self._shift = self._background + np.float32(schedule.ANSCOMBE * self._blurred_gain)
+        self._level = measurement.level / self._blurred_gain
+        self._clean, self._stage = measurement.pilot, 0
+
+    def _evened_counts(self, operator: FrameOperator) -> tuple[Volume, Volume | float]:
+        """Counts as they would be under a smooth exposure and background, and that exposure."""
+        measurement = self._measurement
+        background = operator.crop(self._background)
+        if measurement.exposure is None:
+            return measurement.signal + background, 1.0
+        seen = measurement.exposure > 0
+        exposure = weighted_smooth(measurement.exposure, seen.astype(np.float32), 4, False)
+        counts = measurement.signal / np.where(seen, measurement.exposure, 1) + background
+        counts *= exposure
+        # The network expects noise everywhere, so holes are filled with plausible counts.
+        rate = ((operator.crop(measurement.pilot) + background) * exposure)[~seen]
+        counts[~seen] = np.random.default_rng(0).poisson(rate)
+        return counts, np.maximum(exposure, np.float32(1e-6))
+
+    def _rate(self, counts: Volume) -> Volume:
+        correlation = self._measurement.correlation
+        if not self._joint:
+            return planes.denoise_counts(counts, correlation)
+        denoise = partial(planes.denoise_counts_jointly, correlation=correlation)
+        rate = planes.in_groups(denoise, 0, counts)
+        if len(counts) > planes.GROUP and not self._measurement.is_blurred:
+            rate = (rate + planes.in_groups(denoise, planes.GROUP // 2, counts)) / 2
+        return rate
+
+    def _above_floor(self, scene: Volume) -> Volume:
+        least = np.maximum(0.02 * self._measurement.pilot, np.float32(self._measurement.floor))
+        return np.maximum(scene, least, dtype=np.float32)
+
+    def start(self) -> Volume:
+        """The scene as blurred, from the network's training on counts."""
+        measurement, operator = self._measurement, self._measurement.operator
+        if not isinstance(operator, FrameOperator):
+            return measurement.pilot
+        counts, exposure = self._evened_counts(operator)
+        surplus = measurement.pedestal - measurement.read_variance
+        rate = self._rate((counts - surplus) / self._gain) * self._gain + surplus
+        return self._above_floor(operator.extend(rate / exposure) - self._background)
+
+    def _refined(self, scene: Volume) -> Volume:
+        """The network's verdict on what the data steps made of the last clean scene."""
+        measurement, stage = self._measurement, self._stage
+        unit, crop = np.float32(math.sqrt(self._blurred_gain)), measurement.operator.crop
+        stabilised = schedule.stabilise(scene, self._shift) / unit
+        evidence = stabilised - schedule.stabilise(self._clean, self._shift) / unit
+        image, hint = (_turned(crop(part), stage + 1) for part in (stabilised, evidence))
+        condition = schedule.condition(stage, self._level)
+        if self._joint:
+            refine = partial(planes.refine_jointly, condition=condition)
+            image[:] = planes.in_groups(refine, 3 * (stage + 1), image, hint)
+        else:
+            image[:] = run_network(image, condition, hint)
+        return self._above_floor(
+            schedule.destabilise(stabilised * unit, self._shift, measurement.pilot)
+        )
+
+    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
+        self._clean = self._refined(scene) if done else scene
+        self._stage = done
+        # A blurred image given a single round must still be deblurred in it.
+        last = done == rounds - 1 and (done or not self._measurement.is_blurred)
+        weight = LAST_STIFFNESS if last else schedule.stiffness(done, self._level)
+        return self._clean, schedule.anchor_at(self._clean, self._shift, weight)

@@ -1,0 +1,37 @@
+"""The rounds of learned deblurring. The network is trained on the iterates of this very schedule,
+so a change here calls for new weights."""
+
+import math
+
+import numpy as np
+
+from poissonrec.imaging.arrays import Volume
+from poissonrec.imaging.priors.network import ITERATE, Condition
+from poissonrec.imaging.solver.measurement import Anchor
+
+ANSCOMBE = 3 / 8
+STIFFNESS = (0.1, 0.1, 0.15, 0.2, 0.25)
+STEPS = 12
+
+
+def stiffness(stage: int, level: float) -> float:
+    """How firmly the data steps are held to the last clean scene; more photons earn more trust."""
+    return float(STIFFNESS[stage] * np.clip(level, 0.5, 300) ** -0.4)
+
+
+def condition(stage: int, level: float) -> Condition:
+    return ITERATE, stage / 8, math.log(stiffness(stage, level) / 0.05) / 8
+
+
+def anchor_at(clean: Volume, shift: Volume, weight: float) -> Anchor:
+    """To second order, `weight / 2` times the squared distance to `clean` once stabilised."""
+    return Anchor(np.full_like(clean, weight), np.float32(weight) * (clean + shift), shift)
+
+
+def stabilise(scene: Volume, shift: Volume) -> Volume:
+    return 2 * np.sqrt(scene + shift)
+
+
+def destabilise(stabilised: Volume, shift: Volume, pilot: Volume) -> Volume:
+    """The inverse, kept off zero, which multiplicative steps could not leave."""
+    return np.maximum(np.square(np.maximum(stabilised, 0)) / 4 - shift, 0.02 * pilot)

@@ -1,0 +1,201 @@
+"""Total variation and the Hessian norm, weighted by the local noise, by ADMM.
+
+Both are `strength * sum(|K x| / sqrt(pilot))` for a set of finite differences K. The prior step
+works on the dual, a field `p` within those bounds, and carries it from round to round.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from poissonrec.imaging.arrays import Shape, Volume, empty
+from poissonrec.imaging.compiled import Raw, compiled, f32
+from poissonrec.imaging.priors.base import Prior
+from poissonrec.imaging.solver.measurement import Anchor, Measurement
+from poissonrec.imaging.taps import sum_taps
+from poissonrec.imaging.threads import spread, sweep
+
+# A difference maps (plane, row, column) offsets to weights.
+Difference = dict[tuple[int, ...], float]
+BLOCK = 1024
+ROUNDS, STEPS, DUAL_STEPS = 20, 5, 6
+# Projected ascent converges for steps below twice the inverse of its curvature.
+OVERSHOOT = 1.8
+
+
+def differences(order: int, shape: Shape, scales: tuple[float, ...]) -> list[Difference]:
+    """The gradient's components, or the Hessian's with mixed ones counted twice in the norm."""
+    axes = [axis for axis in range(3) if shape[axis] > order and scales[axis]]
+    found = []
+    for chosen in itertools.combinations_with_replacement(axes, order):
+        taps: Difference = {}
+        size = math.prod(scales[axis] for axis in chosen) * math.sqrt(len(set(chosen)))
+        for moves in itertools.product((0, 1), repeat=order):
+            offset = [-1 if chosen.count(axis) == 2 else 0 for axis in range(3)]
+            for axis, move in zip(chosen, moves, strict=True):
+                offset[axis] += move
+            taps[tuple(offset)] = taps.get(tuple(offset), 0) + size * (-1) ** (order - sum(moves))
+        found.append(taps)
+    return found
+
+
+@compiled
+def _ascend(
+    dual: Raw, scene: Raw, stencil: Raw, rate: Raw, bound: Raw, valid: Raw, start: int, stop: int
+) -> None:
+    """`p = project(p + rate * K scene)`; `dual` and `scene` have a guard band at each end."""
+    offsets, weights, guard = stencil
+    change, norm = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.float32)
+    for at in range(start, stop, BLOCK):
+        size = min(BLOCK, stop - at)
+        rates, bounds, inside = rate[at:], bound[at:], valid[at:]
+        norm[:] = 1e-30
+        for k in range(len(dual)):
+            sum_taps(change, 0, size, scene, guard + at, offsets[k], weights[k], weights.shape[1])
+            p, bit = dual[k, guard + at :], np.uint8(1 << k)
+            for i in range(size):
+                p[i] = p[i] + rates[i] * change[i] if inside[i] & bit else f32(0)
+                norm[i] += p[i] * p[i]
+        for i in range(size):
+            norm[i] = min(f32(1), bounds[i] / np.sqrt(norm[i]))
+        for k in range(len(dual)):
+            p = dual[k, guard + at :]
+            for i in range(size):
+                p[i] *= norm[i]
+
+
+@compiled
+def _descend(
+    scene: Raw, force: Raw, dual: Raw, stencil: Raw, target: Raw, give: Raw, start: int, stop: int
+) -> None:
+    """`force = K' p` and `scene = target - give * force`."""
+    offsets, weights, guard = stencil
+    for at in range(start, stop, BLOCK):
+        size = min(BLOCK, stop - at)
+        sum_taps(force, at, size, dual, guard + at, offsets, weights, len(weights))
+        z, q, v, t = scene[guard + at :], force[at:], target[at:], give[at:]
+        for i in range(size):
+            z[i] = v[i] - t[i] * q[i]
+
+
+@compiled
+def _prepare(
+    give: Raw, target: Raw, scene: Raw, force: Raw, least: Raw, shift: Raw, stiffness: Raw
+) -> None:
+    for i in range(len(give)):
+        give[i] = (max(scene[i], least[i]) + shift[i]) / stiffness
+        target[i] = scene[i] + give[i] * force[i]
+
+
+@compiled
+def _rates(rate: Raw, give: Raw, offsets: Raw, norm: Raw, start: int, stop: int) -> None:
+    """A dual step that is stable for the softest pixel each difference touches."""
+    rate[start:stop] = 0
+    for offset in offsets:
+        first, last = max(start, -offset), min(stop, len(give) - offset)
+        mine, theirs = rate[first:last], give[first + offset :]
+        for i in range(last - first):
+            mine[i] = max(mine[i], theirs[i])
+    mine = rate[start:stop]
+    for i in range(len(mine)):
+        mine[i] = f32(1) / (norm * mine[i])
+
+
+@compiled
+def _as_counts(
+    weight: Raw, counts: Raw, scene: Raw, force: Raw, shift: Raw, stiffness: Raw, floor: Raw
+) -> None:
+    """An anchor whose gradient at `scene` is `force`, with no negative part."""
+    for i in range(len(weight)):
+        weight[i] = stiffness + max(force[i], f32(0))
+        counts[i] = (max(scene[i], floor) + shift[i]) * (stiffness + max(-force[i], f32(0)))
+
+
+class Variation(Prior):
+    """Order 1 is total variation; order 2 is the Frobenius norm of the Hessian."""
+
+    def __init__(self, measurement: Measurement, strength: float, order: int) -> None:
+        self._measurement = measurement
+        pilot, blurred = measurement.pilot, measurement.is_blurred
+        shape, size = pilot.shape, pilot.size
+        self.rounds, self.steps = ROUNDS, STEPS if blurred else 1
+        self._inner = DUAL_STEPS * order
+        # ADMM's penalty changes only the speed. Edges far above the noise want a softer one.
+        softening = float(np.clip(measurement.level, 1, 300)) ** -0.4
+        self._stiffness = order * max(strength, 1e-3) * (3 * softening if blurred else 2)
+        self._shift = (measurement.scene_background + 0.05 * pilot).astype(np.float32)
+        self._least = 0.3 * pilot
+        variance = pilot + measurement.scene_background + 0.03 * min(measurement.level, 10)
+        self._bound = (strength / np.sqrt(variance, dtype=np.float32)).ravel()
+        parts = differences(order, shape, (measurement.plane_weight * measurement.deep, 1, 1))
+        self._arrange(parts or [{(0, 0, 0): 0.0}], shape)
+        self._scene = np.zeros(size + 2 * self._guard, np.float32)
+        self._force = np.zeros(size, np.float32)
+        self._give, self._target, self._rate = (empty((size,)) for _ in range(3))
+        self._anchor = Anchor(empty(shape), empty(shape), self._shift)
+
+    def _arrange(self, parts: list[Difference], shape: Shape) -> None:
+        """Lay the differences out as taps on flat arrays."""
+        strides = np.array([shape[1] * shape[2], shape[2], 1])
+        offsets = np.zeros((len(parts), max(map(len, parts))), np.int64)
+        weights = np.zeros(offsets.shape, np.float32)
+        valid = np.zeros(shape, np.uint8)
+        for k, taps in enumerate(parts):
+            reach = np.array(list(taps))
+            offsets[k, : len(taps)], weights[k, : len(taps)] = reach @ strides, list(taps.values())
+            valid[tuple(map(slice, -reach.min(0), shape - reach.max(0)))] |= np.uint8(1 << k)
+        self._valid, self._guard = valid.ravel(), int(np.abs(offsets).max())
+        self._dual = np.zeros((len(parts), valid.size + 2 * self._guard), np.float32)
+        self._stencil = (offsets, weights, self._guard)
+        back = np.arange(len(parts))[:, None] * self._dual.shape[1] - offsets
+        self._transposed = (back[weights != 0], weights[weights != 0], self._guard)
+        self._norm = np.float32(max(np.square(np.abs(weights).sum(1)).sum(), 1) / OVERSHOOT)
+
+    def rounds_within(self, iterations: int, slowness: float) -> int:
+        """More iterations buy more rounds, since ADMM converges by rounds."""
+        return max(min(self.rounds, iterations), iterations // math.ceil(self.steps * slowness))
+
+    def start(self) -> Volume:
+        return self._measurement.pilot
+
+    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
+        size, stiffness = scene.size, self._stiffness
+        sweep(
+            _prepare,
+            self._give,
+            self._target,
+            scene,
+            self._force,
+            self._least,
+            self._shift,
+            stiffness,
+        )
+        reach = np.unique(self._stencil[0])
+        spread(lambda *part: _rates(self._rate, self._give, reach, self._norm, *part), size, size)
+        smoothed = self._scene[self._guard : self._guard + size]
+        smoothed[:] = scene.ravel()
+        up = (self._dual, self._scene, self._stencil, self._rate, self._bound, self._valid)
+        down = (
+            self._scene,
+            self._force,
+            self._dual.ravel(),
+            self._transposed,
+            self._target,
+            self._give,
+        )
+        for _ in range(self._inner):
+            spread(lambda *part: _ascend(*up, *part), size, size)
+            spread(lambda *part: _descend(*down, *part), size, size)
+        anchor, floor = self._anchor, self._measurement.floor
+        sweep(
+            _as_counts,
+            anchor.weight,
+            anchor.counts,
+            smoothed,
+            self._force,
+            anchor.shift,
+            stiffness,
+            floor,
+        )
+        return scene, anchor

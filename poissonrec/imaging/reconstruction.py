@@ -1,0 +1,88 @@
+"""The one call that restores an image."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from poissonrec.imaging.options import Options, PerChannel
+from poissonrec.imaging.parts import Outputs
+from poissonrec.imaging.plan import Plan, make_plan
+from poissonrec.imaging.restoration import Progress, restore_parts, sum_up, truth_range, whole_parts
+from poissonrec.imaging.result import Result
+from poissonrec.imaging.source import Source, open_source
+from poissonrec.imaging.threads import limit_workers
+
+
+def restore(
+    source: Source, options: Options, progress: Progress | None = None
+) -> tuple[Result, Plan]:
+    """Restore in memory, and give the plan that was followed as well."""
+    started, report = time.perf_counter(), progress or (lambda stage, share: None)
+    with limit_workers(options.workers):
+        data_range = truth_range(source, options)
+        report("Measuring the image", 0)
+        plan = make_plan(source, options)
+        image = np.empty(source.layout.shape, np.float32)
+        outputs = Outputs(image, np.empty_like(image) if options.trace else None, data_range)
+        tally = restore_parts(source, whole_parts(source, plan), outputs, report)
+    return sum_up(source, options, plan, outputs, tally, started), plan
+
+
+def reconstruct(
+    image: Any,
+    psf: Any = None,
+    *,
+    method: str = "lr",
+    prior: str = "auto",
+    strength: PerChannel | str = "auto",
+    iterations: int | None = None,
+    gain: PerChannel = None,
+    offset: PerChannel = None,
+    read_noise: PerChannel = None,
+    saturation: PerChannel = None,
+    background: Any = None,
+    exposure: Any = None,
+    mask: Any = None,
+    hot_pixels: bool = False,
+    axes: str | None = None,
+    combine_frames: bool = False,
+    truth: Any = None,
+    data_range: float | None = None,
+    max_memory: int | str | None = None,
+    workers: int | None = None,
+    trace: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Denoise an image, and deblur it if there is a PSF. The result is in the input's units.
+
+    Args:
+        image: An array, a `Picture` or a path. NaN marks a blank pixel.
+        psf: An array, a path, a model such as `"gaussian:1.6"`, `"auto"` for the optics that the
+            file states, or a list with one for each channel.
+        method: `lr`, `rmd`, `adamir`, `cmp`, or one of their variants.
+        prior: `learned`, `tv`, `hessian` or `none`; `auto` takes the best on held-out photons.
+        strength: The prior's weight.
+        iterations: An exact count, in place of the automatic stop.
+        gain, offset, read_noise: `value = gain * photons + offset + N(0, read_noise²)`. Each is
+            estimated unless given, and may be a list with one value for each channel.
+        saturation: Values from here up mean "at least this much"; detected unless given.
+        background: A known rate in the image's units, a number or an image; left out of the result.
+        exposure: Each pixel's sensitivity. The result is what the mean sensitivity would have seen.
+        mask: Pixels where this is not zero are left out, and filled in.
+        hot_pixels: Remove single pixels that are far brighter than their neighbours.
+        axes: A letter for each axis, such as `"TZCYX"`.
+        combine_frames: The T frames show one still scene; give one image in one frame's units.
+        truth: A reference in the same units, for PSNR and SSIM.
+        data_range: Replaces the truth's maximum in those scores.
+        max_memory: Bytes, or a size such as `"2GB"`; larger work is cut into tiles.
+        workers: The number of cores to use.
+        trace: Also keep the ergodic average, and score it and the iterate after every iteration.
+        progress: Called with the stage of the work and the share of it that is done.
+
+    Raises:
+        InputError: A `ValueError` whose message names what is wrong with the input.
+    """
+    given = {name: value for name, value in locals().items() if name not in ("image", "progress")}
+    options = Options(**given)
+    return restore(open_source(image, options), options, progress)[0]

@@ -1,0 +1,127 @@
+"""Carry a plan out over all the parts of an image, and sum up."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from poissonrec.imaging.options import Options
+from poissonrec.imaging.parts import Outputs, Part, Tally, restore_part
+from poissonrec.imaging.plan import Plan
+from poissonrec.imaging.result import Figure, History, Result
+from poissonrec.imaging.scores import check_scale, decibels, peak
+from poissonrec.imaging.source import Map, Source
+
+# Told the stage of the work and the share of it that is done.
+Progress = Callable[[str, float], None]
+
+
+def truth_range(source: Source, options: Options) -> float:
+    """The range for PSNR and SSIM, after checking that the truth is in the image's units."""
+    if source.truth is None:
+        return 1.0
+    sums, highest = np.zeros(4), -math.inf
+    for band in source.layout.bands():
+        image, truth = source.read(*band).astype(float), source.truth.read(*band).astype(float)
+        background = source.background
+        image -= background.read(*band) if isinstance(background, Map) else background
+        present = np.isfinite(image) & np.isfinite(truth)
+        image, truth = image[present], truth[present]
+        sums += image.size, image.sum(), truth.sum(), np.square(image - truth).sum()
+        highest = max(highest, truth.max(initial=-math.inf))
+    image_mean, truth_mean, mean_square = sums[1:] / max(sums[0], 1)
+    check_scale(image_mean, truth_mean, 5 * math.sqrt(mean_square / max(sums[0], 25)))
+    return peak(highest, options.data_range)
+
+
+def whole_parts(source: Source, plan: Plan) -> list[Part]:
+    whole = source.layout.whole
+    return [
+        Part(setup, recipe, frame, whole, whole)
+        for frame in source.layout.frames
+        for setup, recipe in zip(plan.setups, plan.recipes, strict=True)
+    ]
+
+
+def restore_parts(source: Source, parts: list[Part], outputs: Outputs, progress: Progress) -> Tally:
+    def advance(done: int, share: float) -> None:
+        progress("Restoring", (done + share) / len(parts))
+
+    tally = Tally()
+    for done, part in enumerate(parts):
+        tally.add(restore_part(source, part, outputs, partial(advance, done)))
+    return tally
+
+
+def _figure(values: Iterable[float]) -> Figure:
+    listed = [float(value) for value in values]
+    return listed[0] if len(set(listed)) == 1 else listed
+
+
+def settings_of(plan: Plan, options: Options) -> dict[str, Any]:
+    """The choices that were made, under the names of the options that would repeat them."""
+    recipes = [recipe for recipe in plan.recipes if recipe]
+    by_channel = [
+        r for setup, r in zip(plan.setups, plan.recipes, strict=True) for _ in setup.channels
+    ]
+    return {
+        "method": options.method,
+        "prior": recipes[0].prior if recipes else "none",
+        "strength": _figure(recipe.strength if recipe else 0 for recipe in by_channel),
+        **{
+            n: _figure(getattr(c, n) for c in plan.cameras)
+            for n in ("gain", "offset", "read_noise")
+        },
+    }
+
+
+def _pixel_notes(tally: Tally, options: Options) -> list[str]:
+    hot = (
+        "removed"
+        if options.hot_pixels
+        else "left as they are, not deblurred; --hot-pixels removes them"
+    )
+    texts = {
+        "hot": f"hot pixel(s) were {hot}",
+        "blank": "blank pixel(s) were left out, and stay blank",
+        "masked": "masked pixel(s) were left out, and filled in from their surroundings",
+    }
+    counted = {name: int(tally.sums[name]) for name in texts}
+    shown = [name for name in texts if counted[name] or (name == "hot" and options.hot_pixels)]
+    return [f"{counted[name]} {texts[name]}." for name in shown]
+
+
+def sum_up(
+    source: Source, options: Options, plan: Plan, outputs: Outputs, tally: Tally, started: float
+) -> Result:
+    sums, curves = tally.sums, {"kl": np.zeros(0), "seconds": np.zeros(0)} | tally.curves
+    scores = {}
+    # The flux repair belongs to the last iteration.
+    curves["kl"][-1:] = sums["kl"]
+    if sums["scored"]:
+        in_decibels = np.vectorize(
+            lambda error: decibels(outputs.data_range, error / sums["scored"])
+        )
+        scores = {
+            f"psnr{kind}": float(in_decibels(sums[f"error{kind}"])) for kind in ("", "_input")
+        }
+        scores["ssim"] = sums["similarity"] / sums["scored"]
+        if "error" in curves:
+            curves["error"][-1] = sums["error"]
+            curves |= {f"psnr{k}": in_decibels(curves.pop(f"error{k}")) for k in ("", "_average")}
+    fields: dict[str, Any] = settings_of(plan, options) | scores
+    return Result(
+        image=outputs.image,
+        average=outputs.average,
+        history=History(**curves),
+        iterations=len(curves["kl"]),
+        kl=sums["kl"],
+        residual_variance=sums["residuals"] / sums["variances"] if sums["variances"] else 0.0,
+        axes=source.layout.axes,
+        seconds=time.perf_counter() - started,
+        warnings=[*plan.notes, *_pixel_notes(tally, options)],
+        **fields,
+    )

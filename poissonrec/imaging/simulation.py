@@ -1,0 +1,98 @@
+"""Make a photon-limited observation of a clean image."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from poissonrec.errors import InputError
+from poissonrec.imaging.arrays import Shape, as_volume
+from poissonrec.imaging.calibration import load_psfs
+from poissonrec.imaging.operators.convolution import blur
+from poissonrec.imaging.options import Options, PerChannel, check_count, check_number
+from poissonrec.imaging.psf import Psf
+from poissonrec.imaging.source import Map, Source, open_source
+
+MOST_PHOTONS = 1e15
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """An observation, and the scene behind it in the same units. It converts to the observation."""
+
+    observed: NDArray[Any]
+    truth: NDArray[np.float32]
+    axes: str
+    warnings: list[str]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.observed, dtype, copy=copy)
+
+
+def blurred(volume: NDArray[Any], psf: Psf | None) -> NDArray[np.float64]:
+    """One channel through the PSF. The scene goes on past the frame as its mirror image."""
+    if psf is None:
+        return volume.astype(np.float64)
+    operator = blur(psf.kernel, volume.shape)
+    sizes = zip(operator.corner, volume.shape, operator.scene_shape, strict=True)
+    scene = np.pad(volume, [(at, whole - at - n) for at, n, whole in sizes], mode="symmetric")
+    return operator.project(as_volume(scene)).astype(np.float64)
+
+
+def background_of(source: Source, frame: Shape, channel: int) -> NDArray[Any] | float:
+    given = source.background
+    return given.read(frame, channel, source.layout.whole) if isinstance(given, Map) else given
+
+
+def _as_whole_numbers(values: NDArray[np.float64]) -> NDArray[Any]:
+    """The smallest integer type that holds the values exactly, else float32."""
+    if np.array_equal(values, np.rint(values)):
+        for kind in (np.uint16, np.int32):
+            if np.iinfo(kind).min <= values.min() and values.max() <= np.iinfo(kind).max:
+                return values.astype(kind)
+    return values.astype(np.float32)
+
+
+def simulate(
+    clean: Any,
+    peak: float,
+    psf: Any = None,
+    *,
+    seed: int = 0,
+    gain: PerChannel = 1.0,
+    offset: PerChannel = 0.0,
+    read_noise: PerChannel = 0.0,
+    background: Any = None,
+    axes: str | None = None,
+) -> Simulation:
+    """Scale `clean` so that its maximum is `peak` photons, blur it, and count its photons.
+
+    The camera and the background are as in `reconstruct`. The same seed gives the same result.
+    """
+    if check_number("peak", peak, 0, strict=True) > MOST_PHOTONS:
+        raise InputError(f"--peak must be at most {MOST_PHOTONS:g} photons.")
+    options = Options(
+        gain=gain, offset=offset, read_noise=read_noise, background=background, axes=axes
+    )
+    source, rng = open_source(clean, options), np.random.default_rng(check_count("seed", seed, 0))
+    layout, scene = source.layout, np.asarray(source.picture.data, np.float64)
+    if not np.isfinite(scene).all() or scene.min() < 0 or scene.max() == 0:
+        raise InputError("a clean image must be finite, not negative, and not all zero.")
+    scene = scene * (peak / scene.max())
+    psfs = load_psfs(source, psf)
+    observed, truth = np.empty(layout.shape), np.empty(layout.shape, np.float32)
+    for frame in layout.frames:
+        for channel, kernel in enumerate(psfs):
+            camera = options.known(channel, layout.channels)
+            scale, zero = camera.gain or 1.0, camera.offset or 0.0
+            photons = layout.read(scene, frame, channel, layout.whole)
+            rate = blurred(photons, kernel) + background_of(source, frame, channel) / scale
+            if not np.isfinite(rate).all():
+                raise InputError("the background has blank pixels; give zero there.")
+            values = scale * rng.poisson(np.maximum(rate, 0)) + zero
+            values = values + rng.normal(0, camera.read_noise or 0, values.shape)
+            layout.write(observed, frame, channel, layout.whole, values)
+            layout.write(truth, frame, channel, layout.whole, scale * photons + zero)
+    notes = dict.fromkeys([*source.notes, *(note for each in psfs if each for note in each.notes)])
+    return Simulation(_as_whole_numbers(observed), truth, layout.axes, list(notes))

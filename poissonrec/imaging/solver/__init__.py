@@ -1,0 +1,1 @@
+"""The Poisson problem as the engine sees it: likelihood, geometries and methods."""

@@ -1,0 +1,150 @@
+"""Choose the prior, its strength or the stop by the likelihood of held-out photons."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from poissonrec.imaging.arrays import Volume
+from poissonrec.imaging.operators.base import FrameOperator
+from poissonrec.imaging.solver.heldout import HeldOut
+from poissonrec.imaging.solver.measurement import Measurement
+from poissonrec.imaging.solver.methods import METHODS
+from poissonrec.imaging.solver.recipe import Recipe, follow
+
+# Strengths are tried this factor apart, up to this many steps from the usual one.
+FACTOR, MOST_STEPS = 1.6, 9
+MOST_ITERATIONS = 400
+# A classical prior replaces the learned one when it is ahead by this many standard errors, and is
+# not tuned at all when it starts this far behind.
+AHEAD, HOPELESS = 2.0, 3.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    recipe: Recipe
+    losses: NDArray[np.float32]
+
+    @property
+    def loss(self) -> float:
+        return float(self.losses.sum(dtype=np.float64))
+
+
+def lead(challengers: Sequence[Trial], holders: Sequence[Trial]) -> float:
+    """By how many standard errors the challengers' held-out loss is the lower."""
+    gains = np.concatenate([b.losses - a.losses for a, b in zip(challengers, holders, strict=True)])
+    return float(gains.sum(dtype=np.float64) / (gains.std() * math.sqrt(gains.size) + 1e-30))
+
+
+def _lowest(loss: Callable[[int], float]) -> float:
+    """Walk downhill from step 0, and refine the lowest by a parabola through its neighbours."""
+    direction, at = (1, 1) if loss(1) < loss(0) else (-1, 0)
+    while abs(at) < MOST_STEPS and loss(at + direction) < loss(at):
+        at += direction
+    if abs(at) == MOST_STEPS:
+        return at
+    below, middle, above = loss(at - 1), loss(at), loss(at + 1)
+    return at + (below - above) / (2 * (below - 2 * middle + above) + 1e-30)
+
+
+class Chooser:
+    """Trials on samples of one image, which are read only if something is left to choose."""
+
+    def __init__(
+        self,
+        samples: Callable[[], Sequence[Measurement]],
+        method: str,
+        iterations: int | None,
+        strength: float | None,
+    ) -> None:
+        self._read, self._method, self._iterations = samples, method, iterations
+        self.strength = strength
+        self._trials: dict[Recipe, Trial] = {}
+
+    @cached_property
+    def _samples(self) -> Sequence[Measurement]:
+        return self._read()
+
+    @cached_property
+    def splits(self) -> list[HeldOut]:
+        return [HeldOut(sample, seed) for seed, sample in enumerate(self._samples)]
+
+    def trial(self, recipe: Recipe) -> Trial:
+        # With a prior, all methods head for the same picture, so the quickest tries it for them.
+        quick = replace(recipe, method="lr", iterations=None)
+        if quick not in self._trials:
+            parts = [split.losses(follow(quick, split.fitted).scene) for split in self.splits]
+            self._trials[quick] = Trial(quick, np.concatenate([part.ravel() for part in parts]))
+        return replace(self._trials[quick], recipe=recipe)
+
+    def usual(self, prior: str) -> Recipe:
+        """The strength to start a search from."""
+        sample = self._samples[0]
+        strength = 1.0 if prior == "learned" else 0.3 if sample.is_blurred else 0.9
+        if prior != "learned" and sample.deep:
+            strength *= 0.6
+        return Recipe(self._method, prior, strength, self._iterations)
+
+    def _strength(self, usual: Recipe) -> Recipe:
+        def at(step: float) -> Recipe:
+            return replace(usual, strength=float(f"{usual.strength * FACTOR**step:.3g}"))
+
+        return at(_lowest(lambda step: self.trial(at(step)).loss))
+
+    def _stop(self) -> int:
+        """The iteration after which a method without a prior begins to fit the noise."""
+        most = round(MOST_ITERATIONS * METHODS[self._method].slowness ** 1.5)
+        curves = [self._curve(split, most) for split in self.splits]
+        longest = max(map(len, curves))
+        # A curve ends well past its lowest point, where it only goes on rising.
+        total = sum(np.pad(c, (0, longest - len(c)), "reflect", reflect_type="odd") for c in curves)
+        return int(np.argmin(total)) + 1
+
+    def _curve(self, split: HeldOut, most: int) -> list[float]:
+        losses: list[float] = []
+
+        def watch(share: float, scene: Volume, average: Volume) -> bool:
+            losses.append(float(split.losses(scene).sum(dtype=np.float64)))
+            return len(losses) > 1.5 * int(np.argmin(losses)) + 8
+
+        follow(Recipe(self._method, "none", 0, most), split.fitted, watch)
+        return losses
+
+    def tuned(self, prior: str) -> Recipe:
+        """The best recipe with this prior, within what the user has fixed."""
+        strength = self.strength
+        if prior == "none" or strength == 0:
+            return Recipe(self._method, prior, 0.0, self._iterations or self._stop())
+        recipe, sample = self.usual(prior), self._samples[0]
+        if strength is not None:
+            recipe = replace(recipe, strength=strength)
+        if prior == "learned" and len(sample.pilot) > 1:
+            apart = replace(recipe, joint=False)
+            recipe = apart if lead([self.trial(apart)], [self.trial(recipe)]) > AHEAD else recipe
+        # The network was trained for the camera's own noise, except behind other operators.
+        trained = prior == "learned" and isinstance(sample.operator, FrameOperator)
+        return recipe if trained or strength is not None else self._strength(recipe)
+
+
+def choose(choosers: Sequence[Chooser], prior: str) -> list[Recipe]:
+    """A recipe for each channel, all with one prior. `auto` is learned unless that is beaten."""
+    recipes = [each.tuned("learned" if prior == "auto" else prior) for each in choosers]
+    if prior != "auto" or not choosers or choosers[0].strength is not None:
+        return recipes
+
+    def trials(recipes: Sequence[Recipe]) -> list[Trial]:
+        return [each.trial(recipe) for each, recipe in zip(choosers, recipes, strict=True)]
+
+    learned, best_lead = trials(recipes), AHEAD
+    for rival in ("tv", "hessian"):
+        # The Hessian costs the most to try, and is never far ahead of total variation.
+        opening = lead(trials([each.usual(rival) for each in choosers]), learned)
+        if opening < -HOPELESS:
+            break
+        tuned = [each.tuned(rival) for each in choosers]
+        if (rival_lead := lead(trials(tuned), learned)) > best_lead:
+            recipes, best_lead = tuned, rival_lead
+    return recipes

@@ -1,0 +1,152 @@
+"""The reconstruction methods, each a short recipe over the engine's parts."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from poissonrec import engine
+from poissonrec.engine.parts import Array, Oracle
+from poissonrec.imaging.arrays import Volume
+from poissonrec.imaging.solver.geometries import (
+    MOST_GROWTH,
+    Buffers,
+    Multiplicative,
+    Rescaled,
+    WeightedEntropy,
+    WeightedInverse,
+)
+from poissonrec.imaging.solver.likelihood import Likelihood
+from poissonrec.imaging.solver.saddle import Saddle
+
+# Extra-gradient needs a step below 1. A balance above 1 moves the scene faster than its dual.
+CMP_STEP, CMP_BALANCE = 0.8, 1.5
+
+
+@dataclass(frozen=True)
+class Round:
+    """What a recipe knows when a round starts."""
+
+    start: Volume
+    weight: Volume
+    floor: float
+    buffers: Buffers
+
+    @property
+    def photons(self) -> float:
+        return float((self.weight * self.start).sum(dtype=np.float64))
+
+
+def lucy_richardson(at: Round) -> engine.Method:
+    geometry = Multiplicative(at.weight, at.floor, at.buffers)
+    return engine.Method(geometry, engine.Constant(1.0), engine.Accelerated())
+
+
+def plain_lucy_richardson(at: Round) -> engine.Method:
+    geometry = Multiplicative(at.weight, at.floor, at.buffers)
+    return engine.Method(geometry, engine.Constant(1.0), engine.MirrorDescent())
+
+
+def adamir(at: Round) -> engine.Method:
+    """Residuals are averaged over photons; summed, they would stall the step on a large image."""
+    geometry = WeightedEntropy(at.weight, at.floor, at.buffers)
+    return engine.Method(geometry, engine.AdaMir(1.0, at.photons), engine.MirrorDescent())
+
+
+def literal_adamir(at: Round) -> engine.Method:
+    """The paper's rule, with the start and a point a hundredth brighter as its two first points."""
+    geometry = WeightedEntropy(at.weight, at.floor, at.buffers)
+    first = geometry.separation(at.start, 1.01 * at.start) ** -0.5
+    return engine.Method(geometry, engine.AdaMir(min(first, 1.0)), engine.MirrorDescent())
+
+
+def rmd(at: Round) -> engine.Method:
+    geometry = WeightedInverse(at.weight, at.floor, at.buffers, at.start)
+    return engine.Method(geometry, engine.InverseSqrt(1.0), engine.LazyMirrorDescent())
+
+
+def _rescaled(at: Round, inner: engine.Geometry, unit: Array | None = None) -> Rescaled:
+    return Rescaled(
+        inner, at.start.copy() if unit is None else unit, at.floor, MOST_GROWTH * at.start
+    )
+
+
+def rmd_inverse_square(at: Round) -> engine.Method:
+    geometry = _rescaled(at, engine.InversePower(2, at.weight * at.start / 6))
+    return engine.Method(geometry, engine.InverseSqrt(0.8), engine.LazyMirrorDescent())
+
+
+def rmd_poincare(at: Round) -> engine.Method:
+    """In units where every pixel has the same curvature and the scene sums to 1."""
+    unit = np.sqrt(at.start.astype(np.float64) / at.weight)
+    total = float((at.start / unit).sum())
+    geometry = _rescaled(at, engine.Poincare(), unit * total)
+    return engine.Method(geometry, engine.InverseSqrt(2 / total**2), engine.LazyMirrorDescent())
+
+
+def burg_descent(at: Round) -> engine.Method:
+    geometry = _rescaled(at, engine.Burg(at.weight * at.start))
+    return engine.Method(geometry, engine.Constant(0.8), engine.MirrorDescent())
+
+
+def burg_mirror_prox(at: Round) -> engine.Method:
+    geometry = _rescaled(at, engine.Burg(at.weight * at.start))
+    return engine.Method(geometry, engine.Constant(0.6), engine.MirrorProx(keep_guess=False))
+
+
+class Primal:
+    """A method whose iterate is the scene itself."""
+
+    def __init__(self, likelihood: Likelihood, recipe: Callable[[Round], engine.Method]) -> None:
+        self.oracle: Oracle = likelihood
+        self._measurement, self._recipe = likelihood.measurement, recipe
+        self._buffers = Buffers(self._measurement.operator.scene_shape)
+
+    def begin(self, scene: Volume, weight: Volume) -> engine.Restart:
+        at = Round(scene, weight, self._measurement.floor, self._buffers)
+        return engine.Restart(scene, self._recipe(at))
+
+    def scene(self, point: Array) -> Volume:
+        return point
+
+
+class CompositeMirrorProx:
+    """Extra-gradient on the saddle-point form."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.oracle = self._saddle = Saddle(likelihood)
+        self.scene = self._saddle.scene
+
+    def begin(self, scene: Volume, weight: Volume) -> engine.Restart:
+        method = engine.Method(
+            self._saddle, engine.Constant(CMP_STEP), engine.MirrorProx(keep_guess=False)
+        )
+        return engine.Restart(self._saddle.begin(scene, weight, CMP_BALANCE), method)
+
+
+@dataclass(frozen=True)
+class ImageMethod:
+    # None stands for the saddle-point form.
+    recipe: Callable[[Round], engine.Method] | None
+    # Iterations it needs for each one of accelerated Lucy-Richardson's.
+    slowness: float = 2.0
+    # A geometry that is scaled to the round's start must be scaled again this often.
+    longest_round: float = math.inf
+
+    def on(self, likelihood: Likelihood) -> Primal | CompositeMirrorProx:
+        return Primal(likelihood, self.recipe) if self.recipe else CompositeMirrorProx(likelihood)
+
+
+METHODS = {
+    "lr": ImageMethod(lucy_richardson, slowness=1),
+    "lr-plain": ImageMethod(plain_lucy_richardson),
+    "adamir": ImageMethod(adamir),
+    "adamir-literal": ImageMethod(literal_adamir),
+    "rmd": ImageMethod(rmd, slowness=3, longest_round=4),
+    "rmd-inverse-square": ImageMethod(rmd_inverse_square, slowness=3, longest_round=4),
+    "rmd-poincare": ImageMethod(rmd_poincare, slowness=3, longest_round=4),
+    "cmp": ImageMethod(None, longest_round=8),
+    "cmp-burg": ImageMethod(burg_mirror_prox, slowness=3, longest_round=4),
+    "burg": ImageMethod(burg_descent, longest_round=4),
+}

@@ -1,0 +1,45 @@
+"""Every choice that a reconstruction needs, and the reconstruction itself."""
+
+from dataclasses import dataclass, replace
+
+from poissonrec.imaging.priors.base import Prior
+from poissonrec.imaging.priors.learned import Learned
+from poissonrec.imaging.priors.variation import Variation
+from poissonrec.imaging.solver.fit import Fit, Watcher, fit, usual_iterations
+from poissonrec.imaging.solver.flux import restore_flux
+from poissonrec.imaging.solver.measurement import Measurement
+from poissonrec.imaging.solver.methods import METHODS
+
+
+@dataclass(frozen=True)
+class Recipe:
+    method: str
+    prior: str
+    strength: float = 0.0
+    # None is the count that settles this method with this prior.
+    iterations: int | None = None
+    joint: bool = True
+
+    def build_prior(self, measurement: Measurement) -> Prior | None:
+        if self.prior == "none" or self.strength == 0:
+            return None
+        if self.prior == "learned":
+            return Learned(measurement, self.strength, self.joint)
+        return Variation(measurement, self.strength, order={"tv": 1, "hessian": 2}[self.prior])
+
+
+def follow(
+    recipe: Recipe,
+    measurement: Measurement,
+    watcher: Watcher | None = None,
+    *,
+    averaging: bool = False,
+) -> Fit:
+    method, prior = METHODS[recipe.method], recipe.build_prior(measurement)
+    iterations = recipe.iterations or usual_iterations(method, prior)
+    fitted = fit(measurement, method, prior, iterations, watcher=watcher, averaging=averaging)
+    if prior is None:
+        return fitted
+    # Its arrays are the larger part of the memory in use.
+    del prior
+    return replace(fitted, scene=restore_flux(measurement, fitted.scene))

@@ -1,0 +1,131 @@
+"""The Poisson problem as a saddle point, for composite mirror-prox.
+
+`min_x max_y <weight, x> - <y, model(x)> + sum(u log y) - sum(c log(x + shift))`, after He,
+Harchaoui, Wang and Song (2016); `c` and `shift` are the anchor's. The operator is linear, and the
+logarithms, whose gradients are unbounded, are solved for exactly in the prox step.
+"""
+
+import numpy as np
+
+from poissonrec.engine.parts import Array, Geometry
+from poissonrec.imaging.arrays import Volume, empty
+from poissonrec.imaging.compiled import Raw, compiled, f32, inlined
+from poissonrec.imaging.solver.geometries import Buffers
+from poissonrec.imaging.solver.likelihood import Likelihood
+from poissonrec.imaging.threads import sweep
+
+
+@inlined
+def _barrier_step(moved: Raw, pull: Raw) -> Raw:
+    """The positive root of `z - moved = pull / z`, without cancellation."""
+    root = np.sqrt(moved * moved + f32(4) * pull)
+    return f32(0.5) * (moved + root) if moved >= 0 else f32(2) * pull / (root - moved + f32(1e-30))
+
+
+@compiled
+def _dual_step(out: Raw, y: Raw, model: Raw, counts: Raw, scale: Raw, step: Raw) -> None:
+    for i in range(len(out)):
+        rate = step / scale[i]
+        out[i] = _barrier_step(y[i] - rate * model[i], rate * counts[i])
+
+
+@compiled
+def _free_step(
+    out: Raw, x: Raw, returned: Raw, weight: Raw, scale: Raw, step: Raw, floor: Raw
+) -> None:
+    for i in range(len(out)):
+        out[i] = max(x[i] - step * scale[i] * (weight[i] - returned[i]), floor)
+
+
+@compiled
+def _anchored_step(
+    out: Raw,
+    x: Raw,
+    returned: Raw,
+    weight: Raw,
+    scale: Raw,
+    counts: Raw,
+    shift: Raw,
+    step: Raw,
+    floor: Raw,
+) -> None:
+    for i in range(len(out)):
+        rate = step * scale[i]
+        moved = x[i] + shift[i] - rate * (weight[i] - returned[i])
+        out[i] = max(_barrier_step(moved, rate * counts[i]) - shift[i], floor)
+
+
+class Saddle(Geometry):
+    """Oracle and geometry over one flat array that holds the scene and then `y`."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self._likelihood, self._measurement = likelihood, likelihood.measurement
+        operator = self._measurement.operator
+        self._pixels = int(np.prod(operator.scene_shape))
+        size = self._pixels + self._measurement.counts.size
+        self._buffers, self._value = Buffers((size,)), empty((size,))
+        self._scratch = empty(operator.data_shape)
+        self._dual: Volume | None = None
+        self._leading = False
+
+    def scene(self, point: Array) -> Volume:
+        return point[: self._pixels].reshape(self._measurement.operator.scene_shape)
+
+    def _data(self, point: Array) -> Volume:
+        return point[self._pixels :].reshape(self._measurement.counts.shape)
+
+    def begin(self, scene: Volume, weight: Volume, balance: float) -> Array:
+        """Set steps `balance * x / weight` and `1 / (balance * model)`, and return the start.
+
+        By the Schur test the operator's norm is then at most 1, whatever the image.
+        """
+        measurement, anchor = self._measurement, self._likelihood.anchor
+        # A pixel near zero must be able to rise, so its step is never below its surroundings'.
+        reference = np.maximum(scene, 0.1 * measurement.pilot)
+        self._linear = (
+            measurement.sensitivity + anchor.weight if anchor else measurement.sensitivity
+        )
+        self._primal_scale = balance * reference / weight
+        model = measurement.expected(reference)
+        self._dual_scale = balance * model
+        self._counts = measurement.counts
+        if measurement.saturated is not None:
+            self._counts = np.maximum(self._counts, measurement.saturated * model)
+        point = empty(self._value.shape)
+        self.scene(point)[:] = scene
+        self._data(point)[:] = self._counts / np.maximum(measurement.expected(scene), 0.1 * model)
+        return point
+
+    def __call__(self, point: Array) -> Array:
+        """`(H'(exposure * y), model)`; the prox step adds the constant `weight`."""
+        measurement, dual = self._measurement, self._data(point)
+        model = measurement.operator.forward(self.scene(point), self._data(self._value))
+        if not self._leading:
+            np.copyto(self._scratch, model)
+            self._likelihood.compare(self._scratch)
+        self._leading = not self._leading
+        if measurement.exposure is not None:
+            model *= measurement.exposure
+            dual = np.multiply(dual, measurement.exposure, out=self._scratch)
+        if measurement.background is not None:
+            model += measurement.background
+        measurement.operator.adjoint(dual, self.scene(self._value))
+        return self._value
+
+    def prox(self, point: Array, gradient: Array, step: float) -> Array:
+        out, anchor = self._buffers.take(point), self._likelihood.anchor
+        primal = (*map(self.scene, (out, point, gradient)), self._linear, self._primal_scale)
+        if anchor:
+            sweep(
+                _anchored_step, *primal, anchor.counts, anchor.shift, step, self._measurement.floor
+            )
+        else:
+            sweep(_free_step, *primal, step, self._measurement.floor)
+        sweep(
+            _dual_step,
+            *map(self._data, (out, point, gradient)),
+            self._counts,
+            self._dual_scale,
+            step,
+        )
+        return out
