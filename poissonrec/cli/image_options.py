@@ -102,7 +102,7 @@ detector_options = together(
     camera_options,
     click.option("--saturation", type=Numbers(), help="Values from here up mean 'at least this'."),
     background_option,
-    click.option("--exposure", type=PATH, help="Each pixel's sensitivity: exposure or flat field."),
+    click.option("--exposure", type=PATH, help="An exposure map or a flat field."),
     click.option("--mask", type=PATH, help="Leave out the pixels where this image is not zero."),
     click.option(
         "--hot-pixels", is_flag=True, help="Remove single pixels that are far too bright."

@@ -15,7 +15,7 @@ class FrameMean:
     def __init__(self) -> None:
         self.count = 0
         self._total: NDArray[np.float64] = np.zeros(0)
-        self._seen = self._total
+        self._seen: NDArray[np.float64] = np.zeros(0)
 
     def add(self, frame: NDArray[Any]) -> None:
         if not self.count:

@@ -66,7 +66,8 @@ class Observation:
             if limit is not None and not camera.curve:
                 at = float(camera.to_counts(np.array([limit]))[0])
                 counts = restore_tail(counts, at, direction, self._deep)
-        return np.maximum(counts, 0, out=counts)
+        np.maximum(counts, 0, out=counts)
+        return counts
 
     def _hot_pixels(self, counts: Volume) -> NDArray[np.bool_]:
         """Under a wide PSF no real source looks like one, so there they are always left out."""
@@ -74,7 +75,7 @@ class Observation:
         if self._setup.remove_hot_pixels:
             share = share or HOT_SHARE
         elif share < HOT_SHARE or self._setup.cameras[0].noiseless:
-            return np.zeros_like(self.blank)
+            return np.zeros(counts.shape, bool)
         return find_hot_pixels(counts, share)
 
     def _background(self, source: Source, shape: Shape) -> Volume | None:

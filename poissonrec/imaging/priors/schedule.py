@@ -29,7 +29,7 @@ def anchor_at(clean: Volume, shift: Volume, weight: float) -> Anchor:
 
 
 def stabilise(scene: Volume, shift: Volume) -> Volume:
-    return 2 * np.sqrt(scene + shift)
+    return np.asarray(2 * np.sqrt(scene + shift))
 
 
 def destabilise(stabilised: Volume, shift: Volume, pilot: Volume) -> Volume:

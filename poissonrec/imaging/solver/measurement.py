@@ -94,7 +94,8 @@ class Measurement:
         least = 0.02 * np.asarray(self.scene_background) + max(
             self.floor, 1e-3 * min(self.level, 1)
         )
-        return np.maximum(pilot, least.astype(np.float32), out=pilot)
+        np.maximum(pilot, least.astype(np.float32), out=pilot)
+        return pilot
 
 
 @dataclass(frozen=True)
