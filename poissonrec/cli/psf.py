@@ -55,9 +55,18 @@ def command(
     pixels, nanometres = survey.widths_by_axis(made)
     console.print_warnings(warnings)
     if as_json:
-        figures = {"output": output, "psf": made.description, "shape": made.kernel.shape}
-        figures |= {"axes": "".join(pixels), "voxel_size": made.voxel_size, "fwhm": pixels}
-        console.print_json(figures | {"fwhm_nm": nanometres, "warnings": warnings})
+        console.print_json(
+            {
+                "output": output,
+                "psf": made.description,
+                "axes": "".join(pixels),
+                "shape": made.kernel.shape,
+                "voxel_size": made.voxel_size,
+                "fwhm": pixels,
+                "fwhm_nm": nanometres,
+                "warnings": warnings,
+            }
+        )
         return
     rows = {"PSF": made.description, "size": " x ".join(map(str, made.kernel.shape))}
     for letter, width in pixels.items():

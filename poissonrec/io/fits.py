@@ -1,6 +1,7 @@
 """Reading FITS: plain, gzipped or tile-compressed, scaled, in the primary HDU or an extension."""
 
 import gzip
+import math
 import warnings
 from contextlib import suppress
 from functools import partial
@@ -18,6 +19,7 @@ from poissonrec.io.lazy import Converted
 from poissonrec.io.limits import check_length, check_memory, check_size, choose_series, cut_off
 from poissonrec.io.picture import Carried, Picture
 from poissonrec.io.raw import RawArray
+from poissonrec.io.units import known, positive
 
 RECORD_KEYWORD = "POISSREC"
 _STORED_TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
@@ -53,7 +55,14 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
         if hdu is not file[0] and not file[0].header.get("NAXIS") and header.get("INHERIT", True):
             _inherit(header, _mended(file[0].header))
         carried = Carried(fits_header=header.tostring(), record=header.get(RECORD_KEYWORD))
-        return Picture(data, _axes(header, data.ndim), format="FITS", notes=notes, carried=carried)
+        return Picture(
+            data,
+            _axes(header, data.ndim),
+            format="FITS",
+            notes=notes,
+            angular_size=_angular_size(header),
+            carried=carried,
+        )
 
 
 def _check_complete(path: Path, last: Any, has_image: bool) -> None:
@@ -126,3 +135,22 @@ def _axes(header: Any, ndim: int) -> str:
         spectral = kind.startswith(_SPECTRAL_TYPES) or kind == "RGB"
         names.append("C" if spectral else "T" if kind.partition("-")[0] in _TIME_TYPES else "Q")
     return name_axes([*names, "Y", "X"])
+
+
+def _angular_size(header: Any) -> dict[str, float]:
+    """From a celestial WCS, which is in degrees, or from the keyword that PSF simulators write."""
+    if str(header.get("CTYPE1", ""))[4:5] != "-":
+        return known(dict.fromkeys("YX", positive(header.get("PIXELSCL"))))
+
+    def degrees(world: int, pixel: int) -> float:
+        if "CD1_1" in header or "CD1_2" in header:
+            return float(header.get(f"CD{world}_{pixel}", 0))
+        turn = float(header.get(f"PC{world}_{pixel}", world == pixel))
+        return turn * float(header.get(f"CDELT{world}", 1 if "PC1_1" in header else 0))
+
+    try:
+        return known(
+            {a: 3600 * math.hypot(degrees(1, n), degrees(2, n)) for a, n in (("Y", 2), ("X", 1))}
+        )
+    except (TypeError, ValueError):
+        return {}

@@ -125,7 +125,7 @@ def ome_xml(
     SubElement(comment, "Value").text = record
     SubElement(image, "AnnotationRef", ID=name)
     declaration = b'<?xml version="1.0" encoding="UTF-8"?>'
-    return declaration + ElementTree.tostring(root, "us-ascii", xml_declaration=False)
+    return declaration + ElementTree.tostring(root)
 
 
 def _add_objective(root: Element, image: Element, optics: Optics) -> None:

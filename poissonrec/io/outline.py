@@ -59,7 +59,7 @@ def _carried(like: Picture, axes: str) -> Carried:
 
 def _stored_bits(like: Picture) -> int | None:
     dtype = like.data.dtype
-    return 8 * dtype.itemsize if dtype.kind in "biu" else None
+    return 8 * dtype.itemsize if dtype.kind in "biu" else like.bit_depth
 
 
 def _dropped_dimension(like: Picture, shape: tuple[int, ...]) -> int | None:

@@ -65,4 +65,6 @@ class Picture:
     """Lines for the user about how the file was read."""
     settings: Mapping[str, Any] | None = None
     """The settings that poissonrec recorded, if it wrote the file."""
+    angular_size: Mapping[str, float] = field(default_factory=dict)
+    """Arcseconds a pixel along Y and X, for an image of the sky."""
     carried: Carried = field(default_factory=Carried, repr=False)

@@ -65,13 +65,16 @@ class RawArray(LazyArray):
                 window[...] = block[part]
             return
         # Plain writes touch no neighbouring bytes, as a mapped page on a network disk would.
-        partial = [dim for dim in range(self.ndim) if block.shape[dim] < self.shape[dim]]
-        run = min(math.prod(block.shape[max(partial, default=0) :]), _WINDOW_BYTES)
         with self.path.open("r+b") as stream:
-            for part in slabs(block.shape, run):
-                corner = [a.start + b.start for a, b in zip(box, part, strict=True)]
-                stream.seek(self._position(corner))
-                stream.write(np.ascontiguousarray(block[part], self.stored).data)
+            for part in slabs(block.shape, _WINDOW_BYTES // self.dtype.itemsize):
+                values = np.ascontiguousarray(block[part], self.stored)
+                partial = [dim for dim in range(self.ndim) if values.shape[dim] < self.shape[dim]]
+                outer = values.shape[: max(partial, default=0)]
+                corner = self._position([a.start + b.start for a, b in zip(box, part, strict=True)])
+                steps = np.tensordot(self.strides[: len(outer)], np.indices(outer), 1).ravel()
+                for step, run in zip(steps.tolist(), values.reshape(len(steps), -1), strict=True):
+                    stream.seek(corner + int(step))
+                    stream.write(run.data)
 
 
 def reserve(path: Path, length: int = 0) -> None:

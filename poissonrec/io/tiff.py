@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from poissonrec.errors import InputError
-from poissonrec.io.axes import name_axes
+from poissonrec.io.axes import name_axes, unnamed_axes
 from poissonrec.io.flat import ORIENTATION_TAG, upright
 from poissonrec.io.lazy import split_alpha
 from poissonrec.io.limits import check_length, check_memory, check_size, choose_series, cut_off
@@ -97,6 +97,8 @@ def _picture(path: Path, tiff: Any, image: Any, lazy: bool, notes: tuple[str, ..
         data = _cmyk_as_rgb(data, names.index("S"))
         notes += (f"{path.name} is CMYK; it was converted to RGB",)
     rgb = palette or cmyk or page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+    if rgb and _is_colour_by_default(tiff, image):
+        names, rgb = unnamed_axes(len(names)), False
     if "S" in names:
         axis, colours = names.index("S"), 3 if rgb else 1
         if data.shape[axis] == colours + 1 and any(kind in _ALPHA for kind in page.extrasamples):
@@ -117,11 +119,20 @@ def _picture(path: Path, tiff: Any, image: Any, lazy: bool, notes: tuple[str, ..
     return with_metadata(picture, tiff, image)
 
 
+def _is_colour_by_default(tiff: Any, image: Any) -> bool:
+    """Whether this is likely a bare stack, which tifffile marks as RGB if a side is 3 or 4."""
+    page = image.keyframe
+    if image.kind != "shaped" or "axes" in tiff.shaped_metadata[0] or page.samplesperpixel < 3:
+        return False
+    oddities = (image.dtype != np.uint8, page.samplesperpixel == 4, image.axes.endswith("SYX"))
+    return page.photometric == PHOTOMETRIC.RGB and sum(oddities) >= 2
+
+
 def _through_palettes(indices: NDArray[Any], image: Any) -> NDArray[Any]:
     """Each page has a palette of its own."""
     planes = zip(image, indices.reshape(len(image), -1), strict=True)
     colours = [_palette_colours(page.aspage().colormap).take(plane, 0) for page, plane in planes]
-    return np.reshape(colours, (*indices.shape, 3))
+    return np.asarray(np.reshape(colours, (*indices.shape, 3)))
 
 
 def _palette_colours(colormap: NDArray[Any]) -> NDArray[Any]:

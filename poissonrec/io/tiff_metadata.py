@@ -76,7 +76,7 @@ def _with_imagej(
     }
     lines = str(imagej.get("Info", "")).splitlines()
     records = [line.removeprefix(INFO_PREFIX) for line in lines if line.startswith(INFO_PREFIX)]
-    kept = {key: imagej[key] for key in ("mode", "LUTs", "Labels") if key in imagej}
+    kept: dict[str, Any] = {key: imagej[key] for key in ("mode", "LUTs", "Labels") if key in imagej}
     kept["Info"] = "\n".join(line for line in lines if not line.startswith(INFO_PREFIX))
     if isinstance(kept.get("Labels"), str):
         kept["Labels"] = [kept["Labels"]]

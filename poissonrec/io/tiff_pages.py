@@ -59,7 +59,7 @@ class TiffPages(LazyArray):
         with captured_log("tifffile"), ExitStack() as open_file:
             current = None
             for index, number in np.ndenumerate(numbers):
-                name, offset = self.places[number]
+                name, offset = self.places[int(number)]
                 with blame_file(Path(name)):
                     if name != current:
                         open_file.close()

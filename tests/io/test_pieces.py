@@ -38,7 +38,7 @@ def source(request, tmp_path_factory):
         for plane in VALUES:
             tifffile.imwrite(path, plane, append=True, metadata=None, photometric="rgb")
     elif kind == "alpha":
-        tifffile.imwrite(path, VALUES[..., [0, 1, 2, 0]], photometric="rgb")
+        tifffile.imwrite(path, VALUES[..., [0, 1, 2, 0]], photometric="rgb", metadata=None)
     elif kind == "fortran":
         np.save(path := path.with_suffix(".npy"), np.asfortranarray(VALUES, ">f8"))
     else:

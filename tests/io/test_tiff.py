@@ -161,3 +161,22 @@ def test_the_layouts_for_over_four_gigabytes(tmp_path, hyperstack, monkeypatch, 
     with tifffile.TiffFile(tmp_path / name) as tiff:
         assert tiff.is_bigtiff if "ome" in name else len(tiff.pages) == 1
     assert_array_equal(open_image(tmp_path / name).data[1:, 1], hyperstack.data[1:, 1])
+
+
+@pytest.mark.parametrize(
+    ("shape", "dtype", "axes"),
+    [
+        ((3, 8, 9), "u2", "QYX"),
+        ((4, 8, 9), "u1", "QYX"),
+        ((8, 9, 4), "u2", "QYX"),
+        ((8, 9, 3), "u2", "YXS"),
+        ((3, 8, 9), "u1", "SYX"),
+    ],
+)
+def test_a_stack_that_tifffile_marked_as_rgb_by_default(tmp_path, shape, dtype, axes):
+    planes = "separate" if shape[0] < 5 else "contig"
+    tifffile.imwrite(
+        tmp_path / "a.tif", np.ones(shape, dtype), photometric="rgb", planarconfig=planes
+    )
+    picture = read_image(tmp_path / "a.tif")
+    assert (picture.axes, picture.data.shape) == (axes, shape)

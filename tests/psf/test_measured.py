@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from astropy.io import fits
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -163,6 +164,27 @@ def test_a_psf_is_resampled_to_the_images_voxels(tmp_path, ratio, size):
     assert load_psf(tmp_path / "a.tif", ndim=2, voxel_size={"Y": 50.1, "X": 50.1}).notes == ()
     with pytest.raises(InputError, match="wrong unit"):
         load_psf(tmp_path / "a.tif", ndim=2, voxel_size={"X": 5e4})
+
+
+@pytest.mark.parametrize(
+    "cards",
+    [
+        {"PIXELSCL": 0.18},
+        {"CTYPE1": "RA---TAN", "CDELT1": -5e-5, "CDELT2": 5e-5},
+        {"CTYPE1": "GLON-CAR", "CD1_1": 3e-5, "CD1_2": -4e-5, "CD2_1": 4e-5, "CD2_2": 3e-5},
+    ],
+)
+def test_an_oversampled_psf_of_a_telescope_is_resampled(tmp_path, cards):
+    fits.writeto(tmp_path / "a.fits", spot((41, 41), 4), fits.Header(cards))
+    made = load_psf(tmp_path / "a.fits", ndim=2, angular_size={"Y": 0.36, "X": 0.36})
+    assert "0.18 to 0.36 arcseconds" in made.notes[0]
+    assert error_from(made.kernel, spot((41, 41), 2)) < 0.01
+
+
+def test_the_time_points_of_a_psf_stack_are_averaged(tmp_path):
+    both = np.stack([spot((5, 9, 9), 1), spot((5, 9, 9), 2)])
+    write_image(tmp_path / "a.tif", both, axes="TZYX")
+    assert error_from(load_psf(tmp_path / "a.tif", ndim=3).kernel, both.sum(0)) < 1e-6
 
 
 def test_a_file_with_channels_gives_each_its_own(tmp_path):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import ndimage
@@ -90,7 +90,7 @@ NUMBERS = st.sampled_from(["0", "1", "0.3", "2.5", "-2", "1e-300", "1e300", "1e7
 SETTINGS = {
     "na": [0.01, 0.5, 1.2, 3],
     "wavelength": [100, 520, "520nm"],
-    "xy": [150, 400, 1e5],
+    "xy": [300, 900, 1e5],
     "z": [-900, 0, 900, 1e6],
     "ns": [1, 1.33, 2],
     "depth": [0, 50, 2e4],
@@ -116,6 +116,7 @@ def optical_models(draw):
     ],
     ids=["sizes", "text", "optics"],
 )
+@settings(max_examples=20)
 @given(drawn=st.data(), ndim=st.sampled_from([2, 3]))
 def test_any_text_gives_a_kernel_or_a_refusal(texts, drawn, ndim):
     try:

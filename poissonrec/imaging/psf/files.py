@@ -49,6 +49,9 @@ def one_channel(picture: Picture, name: str, channel: int, channels: int | None)
                 f"{name} has {count} channels and {wanted}; give one PSF for all, or one for each"
             )
         axes = axes.replace(letter, "")
+    if "T" in axes and "Z" in axes:
+        data, axes = np.mean(data[...], axes.index("T")), axes.replace("T", "")
+        notes += (f"averaged the time points of {name}",)
     order = order_by(axes, "ZYX")
     axes = "".join(axes[dim] for dim in order)
     return replace(picture, data=np.transpose(data[...], order), axes=axes, notes=notes)

@@ -77,7 +77,7 @@ def widths(kernel: Array, peak: Sequence[int] | None = None) -> tuple[float, ...
     peak = tuple(peak_of(kernel) if peak is None else peak)
     found = []
     for axis, at in enumerate(peak):
-        line = np.pad(kernel[(*peak[:axis], slice(None), *peak[axis + 1 :])], 1)
+        line = np.pad(np.moveaxis(kernel, axis, -1)[peak[:axis] + peak[axis + 1 :]], 1)
         found.append(_half_width(line[at + 1 :]) + _half_width(line[at + 1 :: -1]))
     return tuple(found)
 

@@ -28,12 +28,13 @@ def load_psf(
     channel: int = 0,
     channels: int | None = 1,
     image_shape: Sequence[int] | None = None,
+    angular_size: Mapping[str, float] | None = None,
 ) -> Psf:
     """Make the PSF for `channel` of an image with `ndim` spatial axes and `channels` channels.
 
     `psf` is an array, a path, a model string, or None for the model that the optics give.
-    `voxel_size` and `optics` are as in a `Picture`, and `image_shape` holds the spatial sizes,
-    Z first. Where there is no image, `ndim` and `channels` are None and the PSF keeps its own.
+    `voxel_size`, `optics` and `angular_size` are as in a `Picture`, and `image_shape` holds the
+    spatial sizes, Z first. With no image, `ndim` and `channels` are None: the PSF keeps its own.
     """
     voxel_size = dict(voxel_size or {})
     if isinstance(psf, Psf):
@@ -49,10 +50,10 @@ def load_psf(
     text = os.fspath(psf)
     model = split_model(text) if isinstance(psf, str) else None
     if model is None or (":" not in text and os.path.isfile(text)):  # noqa: PTH113
-        return _from_file(text, False, ndim, voxel_size, channel, channels)
+        return _from_file(text, False, ndim, voxel_size, angular_size or {}, channel, channels)
     name, arguments = model
     if name == "beads":
-        return _from_file(arguments, True, ndim, voxel_size, channel, channels)
+        return _from_file(arguments, True, ndim, voxel_size, angular_size or {}, channel, channels)
     if name in ("widefield", "confocal"):
         return _from_optics(name, arguments, ndim, optics, voxel_size, image_shape, [])
     kernel = _fit_dimensions(shape_kernel(name, arguments, ndim or 2), ndim)
@@ -121,6 +122,7 @@ def _from_file(
     beads: bool,
     ndim: int | None,
     voxel_size: Mapping[str, float],
+    angular_size: Mapping[str, float],
     channel: int,
     channels: int | None,
 ) -> Psf:
@@ -145,10 +147,11 @@ def _from_file(
         kernel, changes = average_beads(values.astype(np.float32), _full_scale(picture))
     else:
         kernel, changes = clean(values.astype(np.float64))
-    kernel, resampling = resampled(kernel, picture.voxel_size, voxel_size)
+    kernel, resampling = resampled(kernel, picture.voxel_size, voxel_size, "nm")
+    kernel, on_sky = resampled(kernel, picture.angular_size, angular_size, "arcseconds")
     return Psf(
         normalised(kernel),
         f"beads:{name}" if beads else name,
-        (*picture.notes, *changes, *resampling),
+        (*picture.notes, *changes, *resampling, *on_sky),
         {**picture.voxel_size, **voxel_size},
     )

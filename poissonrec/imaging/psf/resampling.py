@@ -34,7 +34,7 @@ def _resample_axis(kernel: Array, axis: int, ratio: float) -> Array:
 
 
 def resampled(
-    kernel: Array, own: Mapping[str, float], wanted: Mapping[str, float]
+    kernel: Array, own: Mapping[str, float], wanted: Mapping[str, float], unit: str
 ) -> tuple[Array, list[str]]:
     """The kernel at the `wanted` voxel size, along the axes for which both sizes are stated."""
     changes = []
@@ -42,7 +42,7 @@ def resampled(
         ratio = wanted[letter] / own[letter] if letter in own and letter in wanted else 1
         if abs(ratio - 1) <= _SAME_WITHIN:
             continue
-        change = f"{letter} from {own[letter]:.4g} to {wanted[letter]:.4g} nm"
+        change = f"{letter} from {own[letter]:.4g} to {wanted[letter]:.4g} {unit}"
         if not 1 / _LARGEST_RATIO < ratio < _LARGEST_RATIO:
             raise InputError(
                 f"the PSF would need resampling in {change}, which suggests a wrong unit; "

@@ -38,6 +38,7 @@ def psf_for_file(psf: str, like: Path | None, series: int, channel: int) -> Psf:
         channel=channel,
         channels=channels,
         image_shape=spatial,
+        angular_size=picture.angular_size,
     )
 
 
