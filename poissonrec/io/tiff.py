@@ -25,6 +25,7 @@ _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 # tifffile logs these and carries on with the pages that it has found.
 _LOST_PAGES = re.compile(
     "invalid page offset|invalid offset to first page|corrupted tag list|invalid or corrupted file"
+    "|TiffTag (270|320) .*invalid value offset"  # the description and the palette
 )
 
 

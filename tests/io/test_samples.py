@@ -137,3 +137,11 @@ def test_an_mrc_map_keeps_its_place_in_the_cell(data, tmp_path):
     with mrcfile.open(source) as before, mrcfile.open(tmp_path / "a.mrc") as after:
         assert after.header.nxstart == before.header.nxstart != 0
         assert after.voxel_size == before.voxel_size
+
+
+def test_an_ome_tiff_that_has_lost_only_its_description_is_refused(data, tmp_path):
+    (tmp_path / "a.tif").write_bytes(
+        (data / "formats/microscope/small.ome.tiff").read_bytes()[:-99]
+    )
+    with pytest.raises(InputError, match="cut off"):
+        read_image(tmp_path / "a.tif")
