@@ -142,7 +142,7 @@ def _palette_colours(colormap: NDArray[Any]) -> NDArray[Any]:
     if colours.max() < 256:
         return colours.astype(np.uint8)
     if (colours % 257 == 0).all() or (colours % 256 == 0).all():
-        return (colours >> 8).astype(np.uint8)
+        return np.asarray(colours >> 8, np.uint8)
     return colours
 
 
