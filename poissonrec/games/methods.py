@@ -31,9 +31,12 @@ from poissonrec.games.game import Game
 
 @dataclass(frozen=True)
 class Setting:
+    """`relative` says that all of a random oracle's error is in proportion to the operator."""
+
     game: Game
     random: bool
     step: float | None
+    relative: bool = False
 
     @cached_property
     def scales(self) -> Scales:
@@ -41,9 +44,14 @@ class Setting:
         return replace(probed, lipschitz=0.5 / self.step) if self.step else probed
 
     def schedule(self, share: float = 1.0) -> StepRule:
-        """The given step, or a share of the probed one; over `sqrt(t)` for a random oracle."""
+        """The given step, or a share of the probed one; over `sqrt(t)` for a random oracle.
+
+        Relative noise allows a constant step, but how large depends on the noise, so only a given
+        step is kept constant.
+        """
         step = self.step or share * self.scales.step
-        return InverseSqrt(step) if self.random else Constant(step)
+        constant = not self.random or (self.relative and self.step)
+        return Constant(step) if constant else InverseSqrt(step)
 
     def recipe(self, rule: StepRule, scheme: Scheme[Any]) -> Recipe:
         return Recipe(Method(self.game.geometry, rule, scheme))

@@ -55,11 +55,12 @@ def play(
     check_non_negative(tolerance=tolerance, noise=noise, relative_noise=relative_noise, seed=seed)
     if step is not None and not 1e-100 < step < 1e100:
         raise InputError(f"the step is {step}; give a positive number, or none.")
-    random = bool(noise or relative_noise or coordinate or game.sampler)
+    relative = not (noise or game.sampler)
+    random = bool(relative_noise or coordinate or not relative)
     method = method or ("dual-extrapolation" if random else "restarted")
     if method.endswith("-paper") and game.as_published:
         game = game.as_published
-    recipe = choose(RECIPES, method)(Setting(game, random, step))
+    recipe = choose(RECIPES, method)(Setting(game, random, step, relative))
     oracle = game.sampler(seed + 2) if game.sampler else game.problem.oracle
     oracle = random_coordinate(oracle, seed + 1) if coordinate else oracle
     may_stop = iterations is None or tolerance is not None

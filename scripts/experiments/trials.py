@@ -132,7 +132,10 @@ def auction(seed: int, players: int, absolute: float = 0.0, relative: float = 0.
     with it the relative noise, would not vanish at the equilibrium.
     """
     gains = np.linspace(1.8, 2.4, 4) if players == 4 else np.linspace(2, 2.02, players)
-    game, bids = auction_game(gains, 1000, 100), solve_auction(gains, 1000, 100).bids
+    game, bids = (
+        auction_game(gains, 1000, 100),
+        solve_auction(gains, 1000, 100, tolerance=1e-24).bids,
+    )
 
     def distance(point: Array) -> float:
         return float(np.linalg.norm(point - bids) / np.linalg.norm(bids))
@@ -144,8 +147,12 @@ def auction(seed: int, players: int, absolute: float = 0.0, relative: float = 0.
         "dual-extrapolation-paper",
         "dual-extrapolation",
     )
+    methods = _named(game, names)
+    if not absolute:
+        baseline = methods["optimistic"]
+        methods["optimistic"] = replace(baseline, step=Constant(baseline.step.size(1, 0.0)))
     histories = {}
-    for name, method in _named(game, names).items():
+    for name, method in methods.items():
         oracle = noisy(game.problem.oracle, absolute, relative, seed)
         histories[name] = _run(Problem(oracle, game.problem.start, distance), method, 10_000)
     return histories

@@ -92,6 +92,14 @@ def test_relative_noise_does_not_stop_exact_bids(noise):
     assert result.bids == pytest.approx(KELLY_BIDS, abs=1e-2)
 
 
+@pytest.mark.parametrize(("noise", "last"), [("relative_noise", 200), ("noise", 20)])
+def test_a_given_step_shrinks_only_under_absolute_noise(noise, last):
+    result = solve_auction(
+        *KELLY, method="dual-averaging", step=200, iterations=100, **{noise: 0.1}
+    )
+    assert result.history.step[-1] == pytest.approx(last)
+
+
 def test_the_literal_step_is_far_too_short_for_the_auction():
     literal, scaled = (
         solve_auction(*KELLY, method=name, iterations=1000)
