@@ -13,6 +13,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -54,7 +55,7 @@ def time_command(*arguments: str | Path, repeats: int = 3) -> tuple[float, dict[
 
 
 def clarabel_prices(valuations: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
-    import cvxpy
+    cvxpy: Any = import_module("cvxpy")  # Its annotations do not pass strict checking.
 
     shares = cvxpy.Variable(valuations.shape, nonneg=True)
     supply = cvxpy.sum(shares, axis=0) <= 1

@@ -34,10 +34,10 @@ EXPERIMENTS = {
         5,
         {
             f"{players} players, {kind} noise": partial(
-                trials.auction, players=players, **{kind: 0.1}
+                trials.auction, players=players, absolute=absolute, relative=relative
             )
             for players in (4, 100)
-            for kind in ("absolute", "relative")
+            for kind, absolute, relative in (("absolute", 0.1, 0.0), ("relative", 0.0, 0.1))
         },
     ),
 }

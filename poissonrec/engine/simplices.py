@@ -43,6 +43,12 @@ class Simplices:
     def _starts(self) -> NDArray[np.intp]:
         return np.cumsum(self._lengths) - self._lengths
 
+    @cached_property
+    def _runs(self) -> list[tuple[slice, float]]:
+        totals = np.broadcast_to(self.totals, self._lengths.shape)
+        blocks = zip(self._starts, self._lengths, totals, strict=True)
+        return [(slice(start, start + length), total) for start, length, total in blocks]
+
     def reduce(self, operation: np.ufunc, values: Array) -> Array:
         """One number for each block, such as its sum by `np.add`."""
         if self.sizes is None:
@@ -62,6 +68,4 @@ class Simplices:
         """The nearest feasible point."""
         if self.sizes is None:
             return project_rows(point, self.totals)
-        totals = np.broadcast_to(self.totals, self._lengths.shape)
-        blocks = zip(self._starts, self._lengths, totals, strict=True)
-        return np.concatenate([project_rows(point[i : i + n], total) for i, n, total in blocks])
+        return np.concatenate([project_rows(point[run], total) for run, total in self._runs])

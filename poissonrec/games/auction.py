@@ -48,8 +48,16 @@ def auction_game(gains: Array, quantity: float, barrier: float) -> Game:
         return float(regrets.sum())
 
     start = worth / (4 * len(worth))
+    # A player bids if its worth exceeds the total, at which the shares `1 - total / worth` and the
+    # barrier's add up to one.
+    least = worth.min()
+    all_bid = least > 0 and np.sum(1 - least / worth) + barrier / least < 1
     return Game(
-        Problem(operator, start, exploitability), Euclidean(0.0), 1e-17 * scale, 1e-4 * scale
+        Problem(operator, start, exploitability),
+        Euclidean(0.0),
+        tolerance=1e-17 * scale,
+        noisy_tolerance=1e-4 * scale,
+        relative_tolerance=1e-12 * scale if all_bid else None,
     )
 
 

@@ -33,14 +33,17 @@ def equalised(payoffs: Array, point: Array) -> list[Array]:
     """Candidates for the equilibrium: each player makes the other indifferent among its moves.
 
     Some equilibrium has a square table of moves played (Shapley and Snow 1950). The players may
-    not yet agree on its size, so each one's count is tried, with the likeliest moves.
+    not yet agree on its size, so while that is cheap each one's count is tried, with the likeliest
+    moves.
     """
     row, column = np.split(point, [len(payoffs)])
     rows = np.lexsort((-(payoffs @ column), -row))
     columns = np.lexsort((row @ payoffs, -column))
     played = np.count_nonzero(row), np.count_nonzero(column)
-    square = {(size, size) for size in played if size <= min(payoffs.shape)}
-    shapes = square | {played} if max(played) <= _LEAST_SQUARES_LIMIT else square
+    if max(played) <= _LEAST_SQUARES_LIMIT:
+        shapes = {played, *((size, size) for size in played if size <= min(payoffs.shape))}
+    else:
+        shapes = {played} if played[0] == played[1] else set()
     candidates = []
     for height, width in sorted(shapes):
         try:

@@ -14,12 +14,14 @@ class Game:
     `bregman` is the geometry of `mirror-prox`, where it differs. `shortcuts` proposes points that
     may be better than a given one. `sampler` makes the game's own random oracle from a seed.
     `as_published` is the game that the literal methods run on, where the paper states it otherwise.
+    `relative_tolerance` is for a game whose operator, and so any relative noise, ends at zero.
     """
 
     problem: Problem
     geometry: Geometry
     tolerance: float
     noisy_tolerance: float
+    relative_tolerance: float | None = None
     bregman: Geometry | None = None
     shortcuts: Callable[[Array], list[Array]] | None = None
     sampler: Callable[[int], Oracle] | None = None

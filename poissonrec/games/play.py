@@ -65,7 +65,8 @@ def play(
     oracle = random_coordinate(oracle, seed + 1) if coordinate else oracle
     may_stop = iterations is None or tolerance is not None
     if tolerance is None:
-        tolerance = game.noisy_tolerance if random else game.tolerance
+        reachable = (relative and game.relative_tolerance) or game.noisy_tolerance
+        tolerance = reachable if random else game.tolerance
 
     def report(state: Progress) -> None:
         watch(state, progress)

@@ -38,22 +38,34 @@ class Row:
         return next((i for i in range(len(self.cells), 0, -1) if self.cells[i - 1]), 0)
 
 
-def _split(text: str, delimiter: str) -> Iterator[Row]:
-    if delimiter == " ":
-        text = text.replace("\t", " ")
+def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    if '"' not in text:
+        # Several times faster than the CSV reader, which only quotes call for.
+        for line, content in enumerate(text.split("\n"), 1):
+            cells = content.split(delimiter)
+            padded = " " in content or "\t" in content or not content.isascii()
+            yield line, list(map(str.strip, cells)) if padded else cells
+        return
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
-    for raw in reader:
-        cells = list(map(str.strip, raw))
-        if any(cells):
-            yield Row(line, list(filter(None, cells)) if delimiter == " " else cells)
+    for cells in reader:
+        yield line, list(map(str.strip, cells))
         line = reader.line_num + 1
+
+
+def _split(text: str, delimiter: str) -> Iterator[Row]:
+    spaces = delimiter == " "
+    for line, cells in _records(text.replace("\t", " ") if spaces else text, delimiter):
+        if any(cells):
+            yield Row(line, list(filter(None, cells)) if spaces else cells)
 
 
 def _guess_delimiter(text: str) -> str:
     """The one that leaves most rows as a first cell followed by numbers."""
-    lines = islice(io.StringIO(text[: 2**21]), 10 * _SAMPLE_ROWS)
-    sample = "\n".join(_COMMENT.sub("", line[:2000]) for line in lines)
+    lines = text[: 2**20].split("\n")[: 10 * _SAMPLE_ROWS]
+    starts = [_COMMENT.sub("", line[:600]) for line in lines]
+    # A quote left open by the cut would swallow the lines below.
+    sample = "\n".join(start + '"' * (start.count('"') % 2) for start in starts)
 
     def fit(delimiter: str) -> tuple[int, int]:
         rows = islice(_split(sample, delimiter), _SAMPLE_ROWS)
@@ -89,12 +101,14 @@ class Sheet:
         joined = "\n".join(row.cells)
         if "_" not in joined and (mark == "." or "." not in joined):
             cells = row.cells if mark == "." else [cell.replace(",", ".") for cell in row.cells]
+            blanks = cells.count("") if not all(cells) else 0
+            texts = [cell or "nan" for cell in cells] if blanks else cells
             try:
-                values = np.array([cell or "nan" for cell in cells], dtype=np.float64)
+                values = np.fromiter(map(float, texts), np.float64, len(cells))
             except ValueError:
                 pass
             else:
-                if np.count_nonzero(~np.isfinite(values)) == cells.count(""):
+                if np.count_nonzero(~np.isfinite(values)) == blanks:
                     return values
         return np.array([self._cell_number(row, cell, mark) for cell in row.cells])
 

@@ -18,6 +18,7 @@ _DIGITS = {
     )
     for mark, group, group_ in ((".", ",", ","), (",", ".", r"\."))
 }
+_PLAIN = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _LONGEST = 400
 
@@ -48,4 +49,6 @@ def parse_number(text: str, mark: str = ".") -> float | None:
 
 def is_number(text: str) -> bool:
     """Whether a cell shows a number under either decimal mark."""
+    if _PLAIN.fullmatch(text):
+        return True
     return any(parse_number(text, mark) is not None for mark in DECIMAL_MARKS.values())

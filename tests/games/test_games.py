@@ -88,8 +88,14 @@ def test_kelly_bids():
 
 @pytest.mark.parametrize("noise", [{"relative_noise": 0.1}, {"coordinate": True}])
 def test_relative_noise_does_not_stop_exact_bids(noise):
-    result = solve_auction(*KELLY, tolerance=1e-10, **noise)
+    result = solve_auction(*KELLY, **noise)
+    assert result.converged
     assert result.bids == pytest.approx(KELLY_BIDS, abs=1e-2)
+
+
+def test_a_player_who_stays_out_keeps_relative_noise_alive_and_the_tolerance_loose():
+    result = solve_auction([6, 3, 1], relative_noise=0.1)
+    assert result.converged and result.tolerance == pytest.approx(6e-4)
 
 
 @pytest.mark.parametrize(("noise", "last"), [("relative_noise", 200), ("noise", 20)])

@@ -44,6 +44,13 @@ def test_layouts(read, text):
     assert table.budgets.tolist() == [1200, 3]
 
 
+@pytest.mark.parametrize("corner", ["name", "names", "buyers", "student"])
+def test_a_wide_table_whose_header_alone_is_quoted(read, corner):
+    header = ";".join([corner, *(f'"good {j}"' for j in range(300))])
+    table = read("\n".join([header, *(f"b{i}" + ";1,5" * 300 for i in range(300))]))
+    assert table.valuations.shape == (300, 300) and table.valuations.max() == 1.5
+
+
 def test_names_that_look_like_something_else(read):
     table = read("Survey\nid,2023,2024\n#1,1,2\n7,3,4\nTotal,9,9\n")
     assert (table.buyers, table.goods) == (["#1", "7", "Total"], ["2023", "2024"])
