@@ -90,6 +90,7 @@ def load_psfs(source: Source, given: Any) -> list[Psf | None]:
             None if isinstance(entry, str) and entry == FROM_OPTICS else entry,
             ndim=ndim,
             voxel_size=picture.voxel_size,
+            angular_size=picture.angular_size,
             optics=picture.optics,
             channel=channel,
             channels=layout.channels,

@@ -62,7 +62,7 @@ def deblurring_run(rng: Generator, pool: Scene, size: int) -> Run:
     answer = yield Example(noisy, np.zeros_like(noisy), (COUNTS, 0, 0), blurred)
     stabilised = operator.extend(answer[None])
     for stage in range(len(schedule.STIFFNESS)):
-        clean = schedule.destabilise(stabilised, shift, pilot)
+        clean = np.maximum(schedule.destabilise(stabilised, shift), 0.02 * pilot)
         anchor = schedule.anchor_at(clean, shift, schedule.stiffness(stage, level))
         scene = fit(measurement, METHODS["lr"], _OneRound(clean, anchor), schedule.STEPS).scene
         stabilised = schedule.stabilise(scene, shift)

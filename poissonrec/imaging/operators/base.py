@@ -38,6 +38,7 @@ class FrameOperator(Operator):
     """An operator whose measurements are pixels that lie over the scene, at `corner`."""
 
     corner: Shape = (0, 0, 0)
+    kernel: Volume = np.ones((1, 1, 1), np.float32)
 
     def crop(self, scene: Volume) -> Volume:
         frame = (slice(at, at + n) for at, n in zip(self.corner, self.data_shape, strict=True))

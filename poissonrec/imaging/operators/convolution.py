@@ -18,10 +18,10 @@ FOURIER_TAPS = 240
 class Convolution(FrameOperator):
     """True convolution, origin at `n // 2`, keeping only the pixels that see the whole kernel."""
 
-    def __init__(self, kernel_shape: Shape, shape: Shape) -> None:
-        self.data_shape = shape
-        self.scene_shape = scene_shape(kernel_shape, shape)
-        self.corner = tuple(n - 1 - n // 2 for n in kernel_shape)
+    def __init__(self, kernel: Volume, shape: Shape) -> None:
+        self.kernel, self.data_shape = kernel, shape
+        self.scene_shape = scene_shape(kernel.shape, shape)
+        self.corner = tuple(n - 1 - n // 2 for n in kernel.shape)
 
 
 def scene_shape(kernel_shape: Shape, shape: Shape) -> Shape:
@@ -31,8 +31,8 @@ def scene_shape(kernel_shape: Shape, shape: Shape) -> Shape:
 class DirectConvolution(Convolution):
     """One or two stages of stencils, each a factor of the kernel."""
 
-    def __init__(self, kernel_shape: Shape, stages: list[list[Term]], shape: Shape) -> None:
-        super().__init__(kernel_shape, shape)
+    def __init__(self, kernel: Volume, stages: list[list[Term]], shape: Shape) -> None:
+        super().__init__(kernel, shape)
         self._forward: list[Stencil] = []
         self._adjoint: list[Stencil] = []
         for terms in stages:
@@ -91,7 +91,7 @@ def blur(kernel: NDArray[np.floating] | None, shape: Shape) -> FrameOperator:
     stages = _cheapest_stages(kernel.astype(np.float64))
     padding = math.prod(scene_shape(kernel.shape, shape)) / math.prod(shape)
     if stages and sum(map(tap_count, stages)) <= FOURIER_TAPS * math.sqrt(padding):
-        return DirectConvolution(kernel.shape, stages, shape)
+        return DirectConvolution(kernel, stages, shape)
     from poissonrec.imaging.operators.fourier import FourierConvolution
 
     return FourierConvolution(kernel, shape)

@@ -17,7 +17,7 @@ class FourierConvolution(Convolution):
     """The transforms are circular over the scene alone: wrapped light falls outside the frame."""
 
     def __init__(self, kernel: Volume, shape: Shape) -> None:
-        super().__init__(kernel.shape, shape)
+        super().__init__(kernel, shape)
         planes, rows, columns = self.scene_shape
         self._deep = len(kernel) > 1
         self._columns = fft.next_fast_len(columns, real=True)

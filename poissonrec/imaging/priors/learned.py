@@ -10,6 +10,7 @@ from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.priors import planes, schedule
 from poissonrec.imaging.priors.base import Prior
 from poissonrec.imaging.priors.network import run_network
+from poissonrec.imaging.priors.sky import sky_under_sources
 from poissonrec.imaging.smoothing import weighted_smooth
 from poissonrec.imaging.solver.measurement import Anchor, Measurement
 
@@ -24,6 +25,15 @@ def _turned(volume: Volume, turn: int) -> Volume:
     return volume[:, :: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
 
 
+def _section_variance(kernel: Volume) -> float:
+    """The share of the noise's variance that the network meets in one section of a 3D blur.
+
+    Blur across the section averages noise away. Deblurring brings part of it back, hence the power.
+    """
+    profiles = (kernel.sum(axis=others) for others in ((1, 2), (0, 2), (0, 1)))
+    return float(math.prod(np.square(profile).sum() for profile in profiles) ** (2 / 9))
+
+
 class Learned(Prior):
     """`strength` multiplies the noise level that the network is told; 1 is the camera's.
 
@@ -36,6 +46,12 @@ class Learned(Prior):
         # Blur passes low frequencies, where correlated noise is this much stronger.
         self._blurred_gain = self._gain * math.prod(1 + 2 * c for c in measurement.correlation)
         self._joint = joint and len(measurement.pilot) > 1
+        self._section_axes = (0,)
+        operator = measurement.operator
+        if isinstance(operator, FrameOperator) and len(operator.kernel) > 1:
+            self._blurred_gain *= _section_variance(operator.kernel)
+            deep_enough = joint and operator.data_shape[0] >= planes.GROUP
+            self._section_axes = (1, 2, 1, 2, 0) if deep_enough else (0,)
         blurred = measurement.is_blurred
         self.rounds = len(schedule.STIFFNESS) + 1 if blurred else 1
         self.steps = schedule.STEPS if blurred else 1
@@ -43,6 +59,8 @@ class Learned(Prior):
         self._shift = self._background + np.float32(schedule.ANSCOMBE * self._blurred_gain)
         self._level = measurement.level / self._blurred_gain
         self._clean, self._stage = measurement.pilot, 0
+        framed = isinstance(operator, FrameOperator)
+        self._sky = sky_under_sources(measurement.pilot) if blurred and framed else None
 
     def _evened_counts(self, operator: FrameOperator) -> tuple[Volume, Volume | float]:
         """Counts as they would be under a smooth exposure and background, and that exposure."""
@@ -70,7 +88,9 @@ class Learned(Prior):
         return rate
 
     def _above_floor(self, scene: Volume) -> Volume:
-        least = np.maximum(0.02 * self._measurement.pilot, np.float32(self._measurement.floor))
+        """Off zero, which multiplicative steps could not leave, but with no halo round a star."""
+        least = np.clip(0.02 * self._measurement.pilot, None, 0.2)
+        least = np.maximum(least, np.float32(self._measurement.floor))
         return np.maximum(scene, least, dtype=np.float32)
 
     def start(self) -> Volume:
@@ -91,19 +111,23 @@ class Learned(Prior):
         evidence = stabilised - schedule.stabilise(self._clean, self._shift) / unit
         image, hint = (_turned(crop(part), stage + 1) for part in (stabilised, evidence))
         condition = schedule.condition(stage, self._level)
-        if self._joint:
+        if len(self._section_axes) > 1:
+            image, hint = (part.swapaxes(0, self._section_axes[stage]) for part in (image, hint))
+            image[:] = run_network(image, condition, hint)
+        elif self._joint:
             refine = partial(planes.refine_jointly, condition=condition)
             image[:] = planes.in_groups(refine, 3 * (stage + 1), image, hint)
         else:
             image[:] = run_network(image, condition, hint)
-        return self._above_floor(
-            schedule.destabilise(stabilised * unit, self._shift, measurement.pilot)
-        )
+        return self._above_floor(schedule.destabilise(stabilised * unit, self._shift))
 
     def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
         self._clean = self._refined(scene) if done else scene
         self._stage = done
         # A blurred image given a single round must still be deblurred in it.
         last = done == rounds - 1 and (done or not self._measurement.is_blurred)
-        weight = LAST_STIFFNESS if last else schedule.stiffness(done, self._level)
+        weight: Volume | float = LAST_STIFFNESS if last else schedule.stiffness(done, self._level)
+        if done and self._sky is not None:
+            self._clean = np.maximum(self._clean, self._sky)
+            weight = np.where(self._clean < 2 * self._sky, LAST_STIFFNESS, weight)
         return self._clean, schedule.anchor_at(self._clean, self._shift, weight)

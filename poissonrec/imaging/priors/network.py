@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from poissonrec.imaging.arrays import Volume, empty
-from poissonrec.imaging.threads import spread
+from poissonrec.imaging.smoothing import smooth
+from poissonrec.imaging.threads import limit_workers, spread
 
 # The network halves its input three times; pieces start on that grid, so they agree at seams.
 GRID = 8
 HALO = 32
 PIECE = 512
+GLARE = 48.0
 
 # The task, and two numbers that describe it.
 Condition = tuple[float, float, float]
@@ -40,8 +42,21 @@ def _cuts(size: int, parts: int) -> list[slice]:
 
 
 def _padded(piece: Volume) -> Volume:
-    padding = [(0, max(-n % GRID, 5 * GRID - n)) for n in piece.shape]
+    padding = [(0, -n % GRID) for n in piece.shape]
     return np.pad(piece, padding, mode="symmetric").astype(np.float32, copy=False)[None, None]
+
+
+def _dazzling(piece: Volume) -> Volume | float:
+    """What a source has above a ceiling set by its surroundings.
+
+    The network never sees that part. It has next to no noise for its size, and would hide the
+    faint sky around it.
+    """
+    size = np.abs(piece)
+    if size.max() <= GLARE:
+        return 0.0
+    surroundings = np.expm1(smooth(np.log1p(size)[None], 12, deep=False)[0])
+    return np.asarray(np.sign(piece) * np.maximum(size - 2 * surroundings - GLARE, 0))
 
 
 def run_network(planes: Volume, condition: Condition, evidence: Volume | None = None) -> Volume:
@@ -61,10 +76,18 @@ def run_network(planes: Volume, condition: Condition, evidence: Volume | None = 
         for plane, down, along in pieces[start:stop]:
             top, left = max(0, down.start - HALO), max(0, along.start - HALO)
             window = (plane, slice(top, down.stop + HALO), slice(left, along.stop + HALO))
-            image = _padded(planes[window])
-            hint = np.zeros_like(image) if evidence is None else _padded(evidence[window])
+            with limit_workers(1):
+                glare = _dazzling(planes[window])
+            image = _padded(planes[window] - glare)
+            hint = (
+                np.zeros_like(image)
+                if evidence is None
+                else _padded(evidence[window] * (glare == 0))
+            )
             inputs = {"image": image, "evidence": hint, "condition": settings}
             result = session.run(None, inputs)[0][0, 0]
+            if isinstance(glare, np.ndarray):
+                np.copyto(result[: len(glare), : glare.shape[1]], planes[window], where=glare != 0)
             clean[plane, down, along] = result[
                 down.start - top : down.stop - top, along.start - left : along.stop - left
             ]

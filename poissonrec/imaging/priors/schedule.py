@@ -23,15 +23,15 @@ def condition(stage: int, level: float) -> Condition:
     return ITERATE, stage / 8, math.log(stiffness(stage, level) / 0.05) / 8
 
 
-def anchor_at(clean: Volume, shift: Volume, weight: float) -> Anchor:
+def anchor_at(clean: Volume, shift: Volume, weight: Volume | float) -> Anchor:
     """To second order, `weight / 2` times the squared distance to `clean` once stabilised."""
-    return Anchor(np.full_like(clean, weight), np.float32(weight) * (clean + shift), shift)
+    weights = np.full_like(clean, weight)
+    return Anchor(weights, weights * (clean + shift), shift)
 
 
 def stabilise(scene: Volume, shift: Volume) -> Volume:
     return np.asarray(2 * np.sqrt(scene + shift))
 
 
-def destabilise(stabilised: Volume, shift: Volume, pilot: Volume) -> Volume:
-    """The inverse, kept off zero, which multiplicative steps could not leave."""
-    return np.maximum(np.square(np.maximum(stabilised, 0)) / 4 - shift, 0.02 * pilot)
+def destabilise(stabilised: Volume, shift: Volume) -> Volume:
+    return np.asarray(np.square(np.maximum(stabilised, 0)) / 4 - shift)

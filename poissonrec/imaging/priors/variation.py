@@ -84,7 +84,7 @@ def _prepare(
     give: Raw, target: Raw, scene: Raw, force: Raw, least: Raw, shift: Raw, stiffness: Raw
 ) -> None:
     for i in range(len(give)):
-        give[i] = (max(scene[i], least[i]) + shift[i]) / stiffness
+        give[i] = (max(scene[i], least[i]) + shift[i]) / stiffness[i]
         target[i] = scene[i] + give[i] * force[i]
 
 
@@ -108,8 +108,8 @@ def _as_counts(
 ) -> None:
     """An anchor whose gradient at `scene` is `force`, with no negative part."""
     for i in range(len(weight)):
-        weight[i] = stiffness + max(force[i], f32(0))
-        counts[i] = (max(scene[i], floor) + shift[i]) * (stiffness + max(-force[i], f32(0)))
+        weight[i] = stiffness[i] + max(force[i], f32(0))
+        counts[i] = (max(scene[i], floor) + shift[i]) * (stiffness[i] + max(-force[i], f32(0)))
 
 
 class Variation(Prior):
@@ -122,8 +122,8 @@ class Variation(Prior):
         self.rounds, self.steps = ROUNDS, STEPS if blurred else 1
         self._inner = DUAL_STEPS * order
         # ADMM's penalty changes only the speed. Edges far above the noise want a softer one.
-        softening = float(np.clip(measurement.level, 1, 300)) ** -0.4
-        self._stiffness = order * max(strength, 1e-3) * (3 * softening if blurred else 2)
+        softening = 3 * np.maximum(pilot, 1) ** -0.4 if blurred else np.full_like(pilot, 2)
+        self._stiffness = np.float32(order * max(strength, 1e-3)) * softening
         self._shift = (measurement.scene_background + 0.05 * pilot).astype(np.float32)
         self._least = 0.3 * pilot
         variance = pilot + measurement.scene_background + 0.03 * min(measurement.level, 10)

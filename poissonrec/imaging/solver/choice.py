@@ -83,9 +83,11 @@ class Chooser:
     def usual(self, prior: str) -> Recipe:
         """The strength to start a search from."""
         sample = self._samples[0]
-        strength = 1.0 if prior == "learned" else 0.3 if sample.is_blurred else 0.9
-        if prior != "learned" and sample.deep:
-            strength *= 0.6
+        operator, strength = sample.operator, 0.3
+        if isinstance(operator, FrameOperator):
+            # The best weight follows the noise that gets through the blur.
+            strength = min(0.9, 1.5 * float(np.linalg.norm(operator.kernel)))
+        strength = {"learned": 1.0, "tv": strength, "hessian": 0.55 * strength}[prior]
         return Recipe(self._method, prior, strength, self._iterations)
 
     def _strength(self, usual: Recipe) -> Recipe:
@@ -121,7 +123,7 @@ class Chooser:
         recipe, sample = self.usual(prior), self._samples[0]
         if strength is not None:
             recipe = replace(recipe, strength=strength)
-        if prior == "learned" and len(sample.pilot) > 1:
+        if prior == "learned" and len(sample.pilot) > 1 and not (sample.deep and sample.is_blurred):
             apart = replace(recipe, joint=False)
             recipe = apart if lead([self.trial(apart)], [self.trial(recipe)]) > AHEAD else recipe
         # The network was trained for the camera's own noise, except behind other operators.

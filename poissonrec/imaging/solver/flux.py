@@ -1,9 +1,12 @@
 """Give back the light that a prior took.
 
 Every prior lowers peaks, and under a Poisson likelihood that loses flux. The repair is a
-Lucy-Richardson step on a smooth factor, which conserves flux and adds next to no noise: everywhere
-at a broad scale, and at fine scales only where the misfit is far more than noise could explain.
+Lucy-Richardson step on a smooth factor, which conserves flux and adds next to no noise. It is made
+everywhere at a broad scale, and at fine scales only where the data leave no doubt: where they
+exceed the model, or where a source stands alone above its surroundings.
 """
+
+import math
 
 import numpy as np
 
@@ -12,39 +15,63 @@ from poissonrec.imaging.smoothing import bell, smooth, smooth_sum
 from poissonrec.imaging.solver.likelihood import Likelihood
 from poissonrec.imaging.solver.measurement import Measurement
 
-FINE_WIDTHS, BROAD_WIDTH = (1.5, 3.0), 16.0
-# A misfit counts from the first of these many standard deviations, and fully at the second.
-DOUBTFUL, CERTAIN = 3.5, 5.0
+FINE_WIDTHS, SURROUNDINGS, BROAD_WIDTH = (3.0, 1.5), 7.0, 16.0
+# An excess counts from the first of these many standard deviations, and fully at the second.
+DOUBTFUL, CERTAIN = 4.2, 5.2
 FINE_STEPS = 3
 
 
-def restore_flux(measurement: Measurement, scene: Volume) -> Volume:
-    likelihood, deep = Likelihood(measurement), measurement.deep
-    scene, sensitivity = scene.copy(), measurement.sensitivity
-    inflation = np.prod([1 + 2 * correlation for correlation in measurement.correlation])
+class _Repair:
+    def __init__(self, measurement: Measurement, scene: Volume) -> None:
+        self.scene = scene.copy()
+        self._measurement, self._gradient = measurement, Likelihood(measurement)
+        self._deep = measurement.deep
 
-    def missing_and_present(width: float, deep: bool) -> tuple[Volume, Volume]:
-        missing = smooth_sum(-scene * likelihood(scene), width, deep)
-        return missing, smooth_sum(scene * sensitivity, width, deep) + np.float32(TINY)
+    def _light(self, width: float, deep: bool) -> tuple[Volume, Volume]:
+        """The photons that are missing around each pixel, and those that the scene accounts for."""
+        missing = smooth_sum(-self.scene * self._gradient(self.scene), width, deep)
+        present = smooth_sum(self.scene * self._measurement.sensitivity, width, deep)
+        return missing, present + np.float32(TINY)
 
-    def scale(share: Volume, width: float, deep: bool) -> None:
-        scene[:] *= 1 + smooth(np.clip(share, -1, 1), width, deep)
+    def _scale(self, share: Volume, width: float, deep: bool) -> None:
+        self.scene *= np.maximum(1 + smooth(np.clip(share, -1, 1), width, deep), 0)
 
-    for width in FINE_WIDTHS:
-        missing, present = missing_and_present(width, deep)
-        averaging = inflation * np.square(bell(width)).sum() ** (3 if deep else 2)
-        # One photon more than the model's keeps a lone count from being significant.
-        photon = bell(width).max() ** (3 if deep else 2)
-        deviations = missing / np.sqrt(averaging * (present + np.abs(missing) / 2) + photon**2)
-        found = np.clip((deviations - DOUBTFUL) / (CERTAIN - DOUBTFUL), 0, 1).astype(np.float32)
-        if not found.any():
-            continue
+    def _deviations(self, missing: Volume, present: Volume, width: float) -> Volume:
+        dimensions = 3 if self._deep else 2
+        inflation = math.prod(1 + 2 * correlation for correlation in self._measurement.correlation)
+        averaging = inflation * float(np.square(bell(width)).sum()) ** dimensions
+        # Few counts have a long upper tail: a lone photon must not be significant.
+        photon = float(bell(width).max()) ** dimensions
+        variance = averaging * (present + np.abs(missing) / 2) + photon**2
+        deviations: Volume = missing / np.sqrt(variance)
+        if width == min(FINE_WIDTHS):
+            relief = present - smooth(present, SURROUNDINGS, deep=False)
+            texture = smooth(np.abs(relief), SURROUNDINGS, deep=False)
+            quiet = variance - averaging * np.maximum(relief, 0) / 2
+            alone = np.minimum((relief + missing) / np.sqrt(quiet), relief / (texture + TINY))
+            np.maximum(deviations, alone, out=deviations)
+        return deviations
+
+    def finely(self, width: float) -> None:
+        missing, present = self._light(width, self._deep)
+        found = (self._deviations(missing, present, width) - DOUBTFUL) / (CERTAIN - DOUBTFUL)
+        if found.max() <= 0:
+            return
         # Reach out to the wings of each source that was found.
-        gate = np.minimum(8 * smooth(found, width, deep), 1)
+        gate = np.minimum(12 * smooth(found.clip(0, 1), 2.5, self._deep), 1)
         for step in range(FINE_STEPS):
             if step:
-                missing, present = missing_and_present(width, deep)
-            scale(gate * missing / present, width, deep)
-    missing, present = missing_and_present(BROAD_WIDTH, False)
-    scale(missing / present, BROAD_WIDTH, False)
-    return scene
+                missing, present = self._light(width, self._deep)
+            self._scale(gate * missing / present, width, self._deep)
+
+    def broadly(self) -> None:
+        missing, present = self._light(BROAD_WIDTH, deep=False)
+        self._scale(missing / present, BROAD_WIDTH, deep=False)
+
+
+def restore_flux(measurement: Measurement, scene: Volume) -> Volume:
+    repair = _Repair(measurement, scene)
+    for width in FINE_WIDTHS:
+        repair.finely(width)
+    repair.broadly()
+    return repair.scene

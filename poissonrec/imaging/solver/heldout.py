@@ -11,11 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.arrays import Volume
+from poissonrec.imaging.smoothing import smooth
 from poissonrec.imaging.solver.measurement import Measurement
 
 FITTED_SHARE = 0.8
 # A rate is scored as if it were at least this share of the mean, so one stray photon cannot decide.
 LEAST_RATE = 0.01
+# Nor must one bright star decide for the whole sky: pixels this many times the usual brightness
+# count for less, and a pixel's loss grows only slowly once it is gross.
+BRIGHT, GROSS = 10.0, 8.0
 
 
 def thin(measurement: Measurement, share: float, rng: np.random.Generator) -> Volume:
@@ -54,13 +58,17 @@ class HeldOut:
             level=share * whole.level,
         )
         self._unseen = whole.counts - counts
-        self._scored = whole.weights > 0
+        self._weights = (whole.weights > 0).astype(np.float32)
         if whole.saturated is not None:
-            self._scored &= whole.saturated == 0
+            self._weights *= 1 - whole.saturated
+        around = smooth(whole.counts, 3, deep=False)
+        self._weights /= 1 + np.square(around / (BRIGHT * (np.median(around) + 20)))
 
     def losses(self, scene: Volume) -> NDArray[np.float32]:
         """Each pixel's KL loss on the unseen photons."""
         model = self.fitted.expected(scene) + LEAST_RATE * min(self.fitted.level, 1)
         model *= (1 - FITTED_SHARE) / FITTED_SHARE
         ratio = np.maximum(self._unseen / model, np.float32(1e-30))
-        return np.asarray(model * (ratio * np.log(ratio) - (ratio - 1)) * self._scored)
+        losses = model * (ratio * np.log(ratio) - (ratio - 1))
+        tamed = np.minimum(losses, GROSS) + GROSS * np.log(np.maximum(losses / GROSS, 1))
+        return np.asarray(tamed * self._weights)
