@@ -36,6 +36,9 @@ class Measurement:
     plane_weight: float = 1.0
     # Mean photons a pixel over the whole image, of which this may be a tile.
     level: float = 1.0
+    # The data are taken in this many ordered subsets, or in random batches of this size.
+    subsets: int = 1
+    batch_size: int | None = None
 
     @property
     def is_blurred(self) -> bool:
