@@ -57,8 +57,10 @@ def _fail(message: str, status: int) -> NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit: 0 when done, 2 for bad input, 1 for anything else."""
+    # Reports quote the command line.
+    typed = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        status = poissonrec.main(arguments, "poissonrec", standalone_mode=False)
+        status = poissonrec.main(arguments, "poissonrec", standalone_mode=False, obj=typed)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
         sys.exit(2)

@@ -10,7 +10,7 @@ from poissonrec.imaging.camera.model import Camera
 from poissonrec.imaging.observation import Observation, Setup
 from poissonrec.imaging.options import Options, for_channel
 from poissonrec.imaging.psf import Psf
-from poissonrec.imaging.sampling import spread_windows
+from poissonrec.imaging.sampling import Window, spread_windows
 from poissonrec.imaging.solver.choice import Chooser, choose
 from poissonrec.imaging.solver.measurement import Measurement
 from poissonrec.imaging.solver.recipe import Recipe
@@ -32,7 +32,7 @@ class Plan:
     notes: tuple[str, ...]
 
 
-def _samples(source: Source, setup: Setup, count: int) -> list[Measurement]:
+def telling_windows(source: Source, setup: Setup, count: int) -> list[Window]:
     """The whole image if it is small, else windows from the busiest to the usual."""
     layout = source.layout
     deep = layout.size("Z") > 1
@@ -63,6 +63,11 @@ def _samples(source: Source, setup: Setup, count: int) -> list[Measurement]:
             windows[at]
             for at in dict.fromkeys(ranked[np.arange(count) * len(ranked) * 3 // (4 * count)])
         ]
+    return windows
+
+
+def _samples(source: Source, setup: Setup, count: int) -> list[Measurement]:
+    windows = telling_windows(source, setup, count)
     return [Observation(source, setup, *window).measurement for window in windows]
 
 

@@ -36,7 +36,7 @@ class Known:
     saturation: float | None = None
 
 
-def _usable_patches(planes: Planes, white: float | None) -> Patches:
+def usable_patches(planes: Planes, white: float | None) -> Patches:
     patches = cosines.cut_patches(planes)
     patches = patches[patches.darkest < patches.brightest]
     if white is not None and (unclipped := patches.brightest < white).sum() >= 24:
@@ -54,6 +54,10 @@ def _rough_transfer(planes: Planes, values: Values) -> Transfer:
     bends = bends[np.isfinite(bends)]
     variance = np.mean(bends[bends <= 4 * np.quantile(bends, 0.8)] ** 2) / 6 if bends.size else 0
     return Transfer(np.array([values.sample.mean()]), np.array([variance]), np.array([0.2]))
+
+
+def _is_varied(transfer: Transfer) -> bool:
+    return bool(np.ptp(transfer.level) > 2 * np.sqrt(np.median(transfer.variance)))
 
 
 def _gaussian_line(transfer: Transfer) -> Line:
@@ -85,7 +89,9 @@ def _best_line(transfer: Transfer, values: Values, known: Known) -> Line:
         likely = 0.7 < through.gain / step < 1.5 and counter.misfit < free.misfit + 2 * SIGNIFICANT
         if known.gain in (None, step) and (close or likely):
             return counter
-    if through.gain > 0 and through.misfit < free.misfit + SIGNIFICANT and lowest >= offset:
+    # A wide range of brightness can speak for a free line without much evidence.
+    margin = SIGNIFICANT / (3 if _is_varied(transfer) else 1)
+    if through.gain > 0 and through.misfit < free.misfit + margin and lowest >= offset:
         return through
     if known.gain:
         return free
@@ -110,7 +116,7 @@ def _curve(transfer: Transfer, line: Line) -> NoiseCurve | None:
     """The measured curve, where points that texture cannot explain lie far from the line."""
     ratio = transfer.variance / np.maximum(line.variance(transfer.level), 1e-300)
     deviations = np.log(ratio) / np.hypot(transfer.error, 0.06)
-    varied = np.ptp(transfer.level) > 2 * np.sqrt(np.median(transfer.variance))
+    varied = _is_varied(transfer)
     steady = line.gain * np.ptp(transfer.level) < 0.12 * np.median(transfer.variance)
     if (
         len(ratio) < 6
@@ -169,7 +175,7 @@ def _correlation(patches: Patches, measured: Measured) -> tuple[float, float]:
 
 
 def _measure(planes: Planes, values: Values, known: Known, white: float | None) -> Camera:
-    patches, correlation = _usable_patches(planes, white), (0.0, 0.0)
+    patches, correlation = usable_patches(planes, white), (0.0, 0.0)
     if is_drawing(planes, patches):
         return _noiseless(values, known)
     if len(patches.mean) < 24:

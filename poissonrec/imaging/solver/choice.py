@@ -39,7 +39,7 @@ def lead(challengers: Sequence[Trial], holders: Sequence[Trial]) -> float:
     return float(gains.sum(dtype=np.float64) / (gains.std() * math.sqrt(gains.size) + 1e-30))
 
 
-def _lowest(loss: Callable[[int], float]) -> float:
+def lowest_step(loss: Callable[[int], float]) -> float:
     """Walk downhill from step 0, and refine the lowest by a parabola through its neighbours."""
     direction, at = (1, 1) if loss(1) < loss(0) else (-1, 0)
     while abs(at) < MOST_STEPS and loss(at + direction) < loss(at):
@@ -94,7 +94,7 @@ class Chooser:
         def at(step: float) -> Recipe:
             return replace(usual, strength=float(f"{usual.strength * FACTOR**step:.3g}"))
 
-        return at(_lowest(lambda step: self.trial(at(step)).loss))
+        return at(lowest_step(lambda step: self.trial(at(step)).loss))
 
     def _stop(self) -> int:
         """The iteration after which a method without a prior begins to fit the noise."""
