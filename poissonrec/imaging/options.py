@@ -10,6 +10,7 @@ import numpy as np
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.camera.estimate import Known
+from poissonrec.imaging.memory import parse_size
 from poissonrec.imaging.solver.methods import METHODS
 
 PRIORS = ("auto", "learned", "tv", "hessian", "none")
@@ -96,6 +97,8 @@ class Options:
         for name in ("iterations", "workers"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_count(name, getattr(self, name)))
+        if self.max_memory is not None:
+            object.__setattr__(self, "max_memory", parse_size(self.max_memory))
         if self.data_range is not None:
             check_number("data-range", self.data_range, 0, strict=True)
 

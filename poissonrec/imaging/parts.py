@@ -139,6 +139,10 @@ def restore_part(
         tally.sums.update(fit_sums(measurement, fitted.scene, kept))
         tally.curves = {"kl": fitted.losses, "seconds": fitted.seconds}
         tally.curves |= {name: np.array(curve) for name, curve in traced.items()}
+        if part.core != part.window and fitted.losses[-1] > 0:
+            # The solver's losses take in the overlap, which the neighbours count as well.
+            share = tally.sums["kl"] / fitted.losses[-1]
+            tally.curves |= {n: c * share for n, c in tally.curves.items() if n.startswith("kl")}
     for target, volume in ((outputs.image, image), (outputs.average, average)):
         if target is not None:
             for channel, planes in zip(channels, np.split(volume, len(channels)), strict=True):

@@ -1,6 +1,6 @@
 """All that is decided once for an image, before any piece of it is restored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -66,6 +66,15 @@ def telling_windows(source: Source, setup: Setup, count: int) -> list[Window]:
     return windows
 
 
+@dataclass(frozen=True)
+class Calibration:
+    """What images that are to be compared have in common, for each channel."""
+
+    cameras: tuple[Camera, ...]
+    # Empty leaves them to be chosen.
+    recipes: tuple[Recipe | None, ...] = ()
+
+
 def _samples(source: Source, setup: Setup, count: int) -> list[Measurement]:
     windows = telling_windows(source, setup, count)
     return [Observation(source, setup, *window).measurement for window in windows]
@@ -89,9 +98,13 @@ def _camera_notes(cameras: list[Camera], blurred: bool) -> list[str]:
     return notes
 
 
-def make_plan(source: Source, options: Options) -> Plan:
+def make_plan(source: Source, options: Options, shared: Calibration | None = None) -> Plan:
     psfs = load_psfs(source, options.psf)
     cameras, means = measure_cameras(source, options)
+    if shared:
+        # Whether pixels are clipped is a matter of each image.
+        pairs = zip(shared.cameras, cameras, strict=True)
+        cameras = [replace(common, black=own.black, white=own.white) for common, own in pairs]
     setups = set_up(source, options, cameras, means, psfs)
     worked = [s for s in setups if s.kernel is not None or not s.cameras[0].noiseless]
     channels = source.layout.channels
@@ -106,7 +119,9 @@ def make_plan(source: Source, options: Options) -> Plan:
         )
         for setup in worked
     ]
-    chosen = dict(zip((s.channels for s in worked), choose(choosers, options.prior), strict=True))
+    given = [shared.recipes[s.channels[0]] for s in worked] if shared and shared.recipes else []
+    decided = [recipe for recipe in given if recipe] or choose(choosers, options.prior)
+    chosen = dict(zip((s.channels for s in worked), decided, strict=True))
     notes = [*source.notes, *(note for psf in psfs if psf for note in psf.notes)]
     notes += _camera_notes(cameras, options.psf is not None)
     priors = {recipe.prior for recipe in chosen.values()}

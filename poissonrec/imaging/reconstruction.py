@@ -1,32 +1,55 @@
 """The one call that restores an image."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from poissonrec.imaging.budget import Storage
 from poissonrec.imaging.options import Options, PerChannel
 from poissonrec.imaging.parts import Outputs
-from poissonrec.imaging.plan import Plan, make_plan
-from poissonrec.imaging.restoration import Progress, restore_parts, sum_up, truth_range, whole_parts
+from poissonrec.imaging.plan import Plan
+from poissonrec.imaging.restoration import (
+    Prepared,
+    Progress,
+    prepare,
+    sum_up,
+    tiled_parts,
+    unreported,
+)
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.running import run_parts
 from poissonrec.imaging.source import Source, open_source
 from poissonrec.imaging.threads import limit_workers
+
+
+def held_in_memory(options: Options) -> Storage:
+    return Storage(held=8 if options.trace else 4)
+
+
+def restore_into(
+    image: Any, source: Source, options: Options, prepared: Prepared, progress: Progress
+) -> Result:
+    """Fill `image`, an array in memory or on disk."""
+    started, layout, allotment = time.perf_counter(), source.layout, prepared.allotment
+    average = np.empty(layout.shape, np.float32) if options.trace else None
+    outputs = Outputs(image, average, prepared.data_range)
+    parts = tiled_parts(prepared.plan, layout.frames, allotment.tiling)
+    tally = run_parts(source, parts, outputs, allotment, progress)
+    return sum_up(source, options, prepared.plan, outputs, tally, started, len(allotment.tiling))
 
 
 def restore(
     source: Source, options: Options, progress: Progress | None = None
 ) -> tuple[Result, Plan]:
     """Restore in memory, and give the plan that was followed as well."""
-    started, report = time.perf_counter(), progress or (lambda stage, share: None)
+    started, progress = time.perf_counter(), progress or unreported
     with limit_workers(options.workers):
-        data_range = truth_range(source, options)
-        report("Measuring the image", 0)
-        plan = make_plan(source, options)
+        prepared = prepare(source, options, held_in_memory(options), progress)
         image = np.empty(source.layout.shape, np.float32)
-        outputs = Outputs(image, np.empty_like(image) if options.trace else None, data_range)
-        tally = restore_parts(source, whole_parts(source, plan), outputs, report)
-    return sum_up(source, options, plan, outputs, tally, started), plan
+        result = restore_into(image, source, options, prepared, progress)
+    return replace(result, seconds=time.perf_counter() - started), prepared.plan
 
 
 def reconstruct(
@@ -75,7 +98,8 @@ def reconstruct(
         combine_frames: The T frames show one still scene; give one image in one frame's units.
         truth: A reference in the same units, for PSNR and SSIM.
         data_range: Replaces the truth's maximum in those scores.
-        max_memory: Bytes, or a size such as `"2GB"`; larger work is cut into tiles.
+        max_memory: Bytes, or a size such as `"2GB"`; larger work is cut into tiles. It counts
+            the interpreter, the input and the result, but none of the caller's other data.
         workers: The number of cores to use.
         trace: Also keep the ergodic average, and score it and the iterate after every iteration.
         progress: Called with the stage of the work and the share of it that is done.

@@ -1,19 +1,27 @@
-"""Carry a plan out over all the parts of an image, and sum up."""
+"""Settle a plan, carry it out over the parts of an image, and sum up."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from poissonrec.errors import InputError
+from poissonrec.imaging.arrays import Shape
+from poissonrec.imaging.budget import Allotment, Budget, Storage
+from poissonrec.imaging.calibration import load_psfs
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.parts import Outputs, Part, Tally, restore_part
-from poissonrec.imaging.plan import Plan
+from poissonrec.imaging.plan import Calibration, Plan, make_plan
 from poissonrec.imaging.result import Figure, History, Result
 from poissonrec.imaging.scores import check_scale, decibels, peak
 from poissonrec.imaging.source import Map, Source
+from poissonrec.imaging.threads import limit_workers, worker_count
+from poissonrec.imaging.tiling import Tile
 
 # Told the stage of the work and the share of it that is done.
 Progress = Callable[[str, float], None]
@@ -37,13 +45,49 @@ def truth_range(source: Source, options: Options) -> float:
     return peak(highest, options.data_range)
 
 
+@dataclass(frozen=True)
+class Prepared:
+    """All that is settled before the first part is restored."""
+
+    plan: Plan
+    allotment: Allotment
+    data_range: float
+
+
+def tiled_parts(plan: Plan, frames: Iterable[Shape], tiles: Iterable[Tile]) -> list[Part]:
+    places = itertools.product(frames, tiles, zip(plan.setups, plan.recipes, strict=True))
+    return [Part(*group, frame, *tile) for frame, tile, group in places]
+
+
 def whole_parts(source: Source, plan: Plan) -> list[Part]:
-    whole = source.layout.whole
-    return [
-        Part(setup, recipe, frame, whole, whole)
-        for frame in source.layout.frames
-        for setup, recipe in zip(plan.setups, plan.recipes, strict=True)
-    ]
+    return tiled_parts(plan, source.layout.frames, [(source.layout.whole, source.layout.whole)])
+
+
+def unreported(stage: str, share: float) -> None:
+    """The progress of work that nobody watches."""
+
+
+def prepare(
+    source: Source,
+    options: Options,
+    storage: Storage,
+    progress: Progress = unreported,
+    shared: Calibration | None = None,
+) -> Prepared:
+    if shared and len(shared.cameras) != source.layout.channels:
+        raise InputError(
+            f"this image has {source.layout.channels} channel(s) and the calibration is for "
+            f"{len(shared.cameras)}; restore it in a batch of its own."
+        )
+    psfs = load_psfs(source, options.psf)
+    budget = Budget(source, options, psfs, storage)
+    data_range = truth_range(source, options)
+    progress("Measuring the image", 0)
+    with limit_workers(min(worker_count(), budget.planning_threads)):
+        plan = make_plan(
+            source, options if options.psf is None else replace(options, psf=psfs), shared
+        )
+    return Prepared(plan, budget.allot(plan), data_range)
 
 
 def restore_parts(source: Source, parts: list[Part], outputs: Outputs, progress: Progress) -> Tally:
@@ -95,7 +139,13 @@ def _pixel_notes(tally: Tally, options: Options) -> list[str]:
 
 
 def sum_up(
-    source: Source, options: Options, plan: Plan, outputs: Outputs, tally: Tally, started: float
+    source: Source,
+    options: Options,
+    plan: Plan,
+    outputs: Outputs,
+    tally: Tally,
+    started: float,
+    tiles: int = 1,
 ) -> Result:
     sums, curves = tally.sums, {"kl": np.zeros(0), "seconds": np.zeros(0)} | tally.curves
     scores = {}
@@ -121,6 +171,7 @@ def sum_up(
         kl=sums["kl"],
         residual_variance=sums["residuals"] / sums["variances"] if sums["variances"] else 0.0,
         axes=source.layout.axes,
+        tiles=tiles,
         seconds=time.perf_counter() - started,
         warnings=[*plan.notes, *_pixel_notes(tally, options)],
         **fields,

@@ -45,6 +45,8 @@ class Result:
     axes: str
     seconds: float
     warnings: list[str]
+    # The pieces that each frame was cut into to fit the memory.
+    tiles: int = 1
     psnr: float | None = None
     psnr_input: float | None = None
     ssim: float | None = None

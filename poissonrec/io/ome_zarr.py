@@ -145,13 +145,17 @@ def _channel_display(stored: LazyArray, letters: str, index: int, name: str) -> 
     return {"label": name, "color": colour, "window": window, "active": True}
 
 
+def cells(axes: str) -> dict[str, int]:
+    return _VOLUME_CHUNK if "Z" in axes else _PLANE_CHUNK
+
+
 @contextmanager
 def create(path: Path, picture: Picture) -> Iterator[LazyArray]:
     named = str(_letters(picture))
     order = order_by(named, "TCZYX")
     letters = "".join(named[dim] for dim in order)
     shape = tuple(picture.data.shape[dim] for dim in order)
-    cell = _VOLUME_CHUNK if "Z" in picture.axes else _PLANE_CHUNK
+    cell = cells(picture.axes)
     group = zarr.create_group(path, zarr_format=3)
     group.create_array(
         "0",

@@ -19,6 +19,12 @@ def writes_in_pieces(path: str | os.PathLike[str]) -> bool:
     return hasattr(format_for_output(Path(path))[1], "create")
 
 
+def output_cells(path: str | os.PathLike[str], axes: str) -> Mapping[str, int]:
+    """The sizes, by axis, of the chunks in which `create_output` would store an image."""
+    writer = format_for_output(Path(path))[1]
+    return writer.cells(axes) if hasattr(writer, "cells") else {}
+
+
 @contextmanager
 def create_output(
     path: str | os.PathLike[str],

@@ -19,6 +19,14 @@ from poissonrec.io.pieces import create_output, writes_in_pieces
 _MICROSCOPE_FORMATS = ("ND2", "LIF", "CZI")
 
 
+def lost_in(path: Path, picture: Picture) -> list[str]:
+    """Notes on what the output's format has no place for."""
+    entry = format_for_output(path)[0]
+    if picture.alpha is None or entry.holds_alpha:
+        return []
+    return [f"{entry.name} has no transparency, so it was left out; .png and .tif keep it"]
+
+
 def write_image(
     path: str | os.PathLike[str],
     data: Any,
@@ -42,9 +50,7 @@ def write_image(
         raise InputError(f"cannot write values of type {data.dtype}; give real numbers")
     entry, writer = format_for_output(path)
     outline = outline_output(entry, data.shape, like, axes, settings)
-    notes = []
-    if outline.alpha is not None and not entry.holds_alpha:
-        notes.append(f"{entry.name} has no transparency, so it was left out; .png and .tif keep it")
+    notes = lost_in(path, outline)
     if not writes_in_pieces(path):
         writer.check(outline)
         with atomic_output(path, overwrite) as temporary:

@@ -1,34 +1,115 @@
-"""Restore one file into another."""
+"""Restore one file into another, piece by piece when the result is large."""
 
-import os
+import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from poissonrec.imaging.budget import Storage
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.plan import Plan
-from poissonrec.imaging.reconstruction import restore
-from poissonrec.imaging.restoration import Progress, settings_of
+from poissonrec.imaging.plan import Calibration, Plan
+from poissonrec.imaging.reconstruction import held_in_memory, restore_into
+from poissonrec.imaging.restoration import Prepared, Progress, prepare, unreported
 from poissonrec.imaging.result import Result
-from poissonrec.imaging.source import open_source
-from poissonrec.io import check_output, default_output, open_image, write_image
+from poissonrec.imaging.running import PIXELS_A_CORE
+from poissonrec.imaging.source import Source
+from poissonrec.imaging.threads import limit_workers, worker_count
+from poissonrec.io import (
+    Picture,
+    check_output,
+    create_output,
+    default_output,
+    open_image,
+    write_image,
+)
+from poissonrec.io.lazy import Box, LazyArray, reshaped
+from poissonrec.io.pieces import output_cells, writes_in_pieces
+from poissonrec.io.writing import lost_in
+from poissonrec.jobs.job import Job
+from poissonrec.jobs.pools import Processes
+from poissonrec.jobs.settings import planned_iterations, recorded_settings
+from poissonrec.jobs.sharing import restore_on
+
+# A result of up to this many values is simply kept in memory.
+SMALL_RESULT = 1 << 22
+# Bytes a value for rounding, clipping and packing a PNG or a JPEG.
+PICTURE_WRITING = 24
+# Pixels of small frames that repay starting one more process.
+PIXELS_A_PROCESS = 1 << 21
 
 
-def recorded_settings(plan: Plan, options: Options) -> dict[str, Any]:
-    """What the output says about how it was made. Files are named without their folder."""
-    settings = settings_of(plan, options)
-    psfs = [os.path.basename(psf.description) for psf in plan.psfs if psf]  # noqa: PTH119
-    settings["psf"] = (psfs[0] if len(set(psfs)) == 1 else psfs) if psfs else None
-    settings["iterations"] = max((r.iterations or 0 for r in plan.recipes if r), default=0) or None
-    for name in ("background", "exposure", "mask"):
-        given = getattr(options, name)
-        named = isinstance(given, str | os.PathLike)
-        settings[name] = (
-            Path(given).name if named else "array" if hasattr(given, "shape") else given
-        )
-    flags = ("saturation", "hot_pixels", "combine_frames", "axes")
-    return settings | {name: getattr(options, name) for name in flags}
+class Written(LazyArray):
+    """A finished output, which is opened only if it is read."""
+
+    def __init__(self, path: Path, shape: tuple[int, ...]) -> None:
+        self.path, self.shape, self.dtype = path.absolute(), shape, np.dtype(np.float32)
+
+    @cached_property
+    def _data(self) -> Any:
+        return reshaped(open_image(self.path).data, self.shape)
+
+    def read(self, box: Box) -> NDArray[Any]:
+        return np.asarray(self._data[box])
+
+
+def _streams(source: Source, output: Path) -> bool:
+    return writes_in_pieces(output) and math.prod(source.layout.shape) > SMALL_RESULT
+
+
+def storage_for(source: Source, options: Options, output: Path) -> Storage:
+    storage = held_in_memory(options)
+    if not writes_in_pieces(output):
+        return replace(storage, written=PICTURE_WRITING)
+    held = storage.held - 4 * _streams(source, output)
+    return Storage(held, cells=output_cells(output, source.layout.axes))
+
+
+def checked_output(
+    job: Job, picture: Picture, source: Source, output: Path | None, overwrite: bool
+) -> Path:
+    """Refuse a bad output before the work starts; by default it is `<stem>.restored.<ext>`."""
+    output, layout = output or default_output(job.path, picture), source.layout
+    check_output(output, overwrite=overwrite, shape=layout.shape, axes=layout.axes, like=picture)
+    return output
+
+
+def stream(
+    fill: Callable[[LazyArray], Result],
+    output: Path,
+    picture: Picture,
+    source: Source,
+    settings: dict[str, Any],
+    overwrite: bool,
+) -> Result:
+    layout = source.layout
+    with create_output(
+        output, layout.shape, like=picture, axes=layout.axes, settings=settings, overwrite=overwrite
+    ) as target:
+        result = fill(target)
+    image: Any = Written(output, layout.shape)
+    notes = lost_in(output, picture)
+    return replace(result, image=image, warnings=[*result.warnings, *notes])
+
+
+def _filler(
+    job: Job, source: Source, prepared: Prepared, progress: Progress
+) -> Callable[[LazyArray], Result]:
+    """Small frames are much Python, so a long series of them goes to processes, not threads."""
+    allotment, layout = prepared.allotment, source.layout
+    worthwhile = math.prod(layout.shape) // PIXELS_A_PROCESS
+    processes = min(worker_count(), allotment.processes, worthwhile)
+    small = math.prod(layout.volume) < PIXELS_A_CORE
+    lazy = isinstance(source.original.array, LazyArray)
+    if processes > 1 and small and lazy and not job.options.trace:
+        alone = job.using(workers=1)
+        return partial(restore_on, Processes(processes), alone, source, prepared, progress=progress)
+    return lambda target: restore_into(target, source, job.options, prepared, progress)
 
 
 def restore_file(
@@ -39,19 +120,30 @@ def restore_file(
     series: int = 0,
     overwrite: bool = False,
     progress: Progress | None = None,
+    shared: Calibration | None = None,
 ) -> tuple[Result, Plan]:
-    """Refuse a bad output before the work starts; by default it is `<stem>.restored.<ext>`."""
-    started = time.perf_counter()
-    picture = open_image(path, series=series)
-    source = open_source(picture, options)
-    output, layout = output or default_output(path, picture), source.layout
-    check_output(output, overwrite=overwrite, shape=layout.shape, axes=layout.axes, like=picture)
-    result, plan = restore(source, options, progress)
-    settings = recorded_settings(plan, options)
-    notes = write_image(
-        output, result.image, like=picture, axes=layout.axes, settings=settings, overwrite=overwrite
-    )
-    seconds = time.perf_counter() - started
-    return replace(
-        result, output=str(output), seconds=seconds, warnings=[*result.warnings, *notes]
-    ), plan
+    """The image of a large result stays in its file, and reads when it is sliced."""
+    started, job, progress = time.perf_counter(), Job(path, options, series), progress or unreported
+    picture, source = job.open()
+    output, layout = checked_output(job, picture, source, output, overwrite), source.layout
+    with limit_workers(options.workers):
+        prepared = prepare(source, options, storage_for(source, options, output), progress, shared)
+        plan = prepared.plan
+        if _streams(source, output):
+            settings = recorded_settings(plan, options, planned_iterations(source, plan))
+            fill = _filler(job, source, prepared, progress)
+            result = stream(fill, output, picture, source, settings, overwrite)
+        else:
+            image = np.empty(layout.shape, np.float32)
+            result = restore_into(image, source, options, prepared, progress)
+            settings = recorded_settings(plan, options, result.iterations)
+            notes = write_image(
+                output,
+                image,
+                like=picture,
+                axes=layout.axes,
+                settings=settings,
+                overwrite=overwrite,
+            )
+            result = replace(result, warnings=[*result.warnings, *notes])
+    return replace(result, output=str(output), seconds=time.perf_counter() - started), plan

@@ -1,0 +1,48 @@
+"""One file with its options, in a form that any process can open."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from poissonrec.imaging.options import Options
+from poissonrec.imaging.psf.models import split_model
+from poissonrec.imaging.source import Source, open_source
+from poissonrec.io import Picture, open_image
+
+FILE_OPTIONS = ("psf", "background", "exposure", "mask", "truth")
+
+
+def _with_paths(value: Any, change: Callable[[Path], object]) -> Any:
+    if isinstance(value, list | tuple):
+        return tuple(_with_paths(entry, change) for entry in value)
+    if not isinstance(value, str | os.PathLike):
+        return value
+    if isinstance(value, str) and (model := split_model(value)) and model[0] == "beads":
+        return f"beads:{change(Path(model[1]))}"
+    return change(Path(value)) if os.path.exists(value) else value  # noqa: PTH110
+
+
+def map_files(options: Options, change: Callable[[Path], object]) -> dict[str, Any]:
+    """The options that can name files, with `change` applied to each file that they name."""
+    return {name: _with_paths(getattr(options, name), change) for name in FILE_OPTIONS}
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    options: Options
+    series: int = 0
+
+    def open(self) -> tuple[Picture, Source]:
+        picture = open_image(self.path, series=self.series)
+        return picture, open_source(picture, self.options)
+
+    def absolute(self) -> "Job":
+        """The same job for a process that has another working folder."""
+        files = map_files(self.options, Path.absolute)
+        return replace(self, path=self.path.absolute()).using(**files)
+
+    def using(self, **changes: Any) -> "Job":
+        return replace(self, options=replace(self.options, **changes))
