@@ -59,6 +59,12 @@ psf_option = click.option(
     "Repeat it to give each channel its own.",
 )
 axes_option = click.option("--axes", metavar="AXES", help="What the axes are, such as TZCYX.")
+circle_option = click.option(
+    "--circle/--no-circle",
+    default=True,
+    help="Whether the detector spans the picture's inner circle (the default) or its diagonal, "
+    "as with skimage.transform.radon.",
+)
 series_option = click.option(
     "--series",
     type=click.IntRange(0),
@@ -116,6 +122,9 @@ layout_options = together(
     series_option,
 )
 workers_option = click.option("--workers", type=int, help="Cores to use.  [default: all]")
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the workers of this Dask scheduler."
+)
 resource_options = together(
     click.option(
         "--max-memory", metavar="SIZE", help="Such as 2GB; larger work is cut into tiles."

@@ -16,6 +16,12 @@ from poissonrec.errors import InputError
 @click.option("--peak", type=float, required=True, help="Photons in the brightest clean pixel.")
 @image_options.psf_option
 @click.option(
+    "--angles",
+    metavar="DEGREES",
+    help="Make a sinogram: START:END for a view a degree, START:END:STEP, a list or a file.",
+)
+@image_options.circle_option
+@click.option(
     "--seed", type=int, default=0, show_default=True, help="The same seed, the same noise."
 )
 @click.option("--save-truth", type=PATH, help="Write the scaled clean image, in the same units.")
@@ -44,6 +50,7 @@ def command(
     Examples:
       poissonrec simulate clean.png -o noisy.png --peak 30 --save-truth truth.tif
       poissonrec simulate clean.png -o blurred.tif --peak 100 --psf motion:15,30 --seed 1
+      poissonrec simulate slice.png -o sinogram.tif --peak 3 --angles 0:180:1.5
     """
     from dataclasses import replace
 
@@ -54,8 +61,10 @@ def command(
         raise InputError("--save-truth names the same file as --output; give it its own.")
     picture = read_image(clean, series=series)
     made = simulate(picture, **given)
-    # The counts need a bit depth of their own.
-    like = replace(picture, bit_depth=None, data=made.observed)
+    # The counts need a bit depth of their own, and a sinogram has none of the picture's metadata.
+    like = replace(picture, bit_depth=None, data=made.observed) if given["angles"] is None else None
+    if like:
+        del given["circle"]
     files = {output: made.observed} | ({save_truth: made.truth} if save_truth else {})
     for path, image in files.items():
         check_output(path, overwrite=overwrite, shape=image.shape, axes=made.axes, like=like)

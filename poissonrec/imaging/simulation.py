@@ -1,6 +1,6 @@
 """Make a photon-limited observation of a clean image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 from poissonrec.errors import InputError
 from poissonrec.imaging.arrays import Shape, as_volume
 from poissonrec.imaging.calibration import load_psfs
+from poissonrec.imaging.camera.estimate import Known
+from poissonrec.imaging.indirect import gather
 from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.options import Options, PerChannel, check_count, check_number
 from poissonrec.imaging.psf import Psf
+from poissonrec.imaging.scanning import field_of_view, line_integrals, scanner_for
 from poissonrec.imaging.source import Map, Source, open_source
 
 MOST_PHOTONS = 1e15
@@ -54,6 +57,32 @@ def _as_whole_numbers(values: NDArray[np.float64]) -> NDArray[Any]:
     return values.astype(np.float32)
 
 
+def _exposed(
+    signal: NDArray[Any], background: Any, camera: Known, rng: np.random.Generator
+) -> NDArray[np.float64]:
+    """What the camera records of this many photons, over a background in its own units."""
+    gain = camera.gain or 1.0
+    rate = signal + background / gain
+    if not np.isfinite(rate).all():
+        raise InputError("the background has blank pixels; give zero there.")
+    values = gain * rng.poisson(np.maximum(rate, 0)) + (camera.offset or 0.0)
+    return np.asarray(values + rng.normal(0, camera.read_noise or 0, values.shape))
+
+
+def _sinogram(
+    scene: NDArray[Any], angles: Any, circle: bool, options: Options, rng: np.random.Generator
+) -> Simulation:
+    """The truth is what `tomography` should give: the field of view, without the offset."""
+    scanner, camera = scanner_for(scene.shape, angles, circle), options.known(0, 1)
+    seen = field_of_view(scene, scanner)
+    signal = line_integrals(seen, scanner)
+    observed = _exposed(signal, gather(signal, options).background, camera, rng)
+    lost = 1 - seen.sum() / scene.sum()
+    note = f"{lost:.1%} of the light is outside the circle and was left out; --no-circle keeps it."
+    truth = ((camera.gain or 1.0) * seen).astype(np.float32)
+    return Simulation(_as_whole_numbers(observed), truth, "YX", [note] if lost > 5e-4 else [])
+
+
 def simulate(
     clean: Any,
     peak: float,
@@ -65,21 +94,32 @@ def simulate(
     read_noise: PerChannel = 0.0,
     background: Any = None,
     axes: str | None = None,
+    angles: Any = None,
+    circle: bool = True,
 ) -> Simulation:
     """Scale `clean` so that its maximum is `peak` photons, blur it, and count its photons.
 
     The camera and the background are as in `reconstruct`. The same seed gives the same result.
+    With `angles` the observation is a sinogram, as `poissonrec.imaging.tomography` takes it.
     """
     if check_number("peak", peak, 0, strict=True) > MOST_PHOTONS:
         raise InputError(f"--peak must be at most {MOST_PHOTONS:g} photons.")
     options = Options(
         gain=gain, offset=offset, read_noise=read_noise, background=background, axes=axes
     )
-    source, rng = open_source(clean, options), np.random.default_rng(check_count("seed", seed, 0))
+    if angles is not None and psf is not None:
+        raise InputError("--angles makes a sinogram, which has no PSF; leave --psf out.")
+    if angles is None and not circle:
+        raise InputError("--no-circle is for sinograms; give --angles too.")
+    # A sinogram's background lies over the sinogram, not over the picture.
+    source = open_source(clean, options if angles is None else replace(options, background=None))
+    rng = np.random.default_rng(check_count("seed", seed, 0))
     layout, scene = source.layout, np.asarray(source.picture.data, np.float64)
     if not np.isfinite(scene).all() or scene.min() < 0 or scene.max() == 0:
         raise InputError("a clean image must be finite, not negative, and not all zero.")
     scene = scene * (peak / scene.max())
+    if angles is not None:
+        return _sinogram(scene, angles, circle, options, rng)
     psfs = load_psfs(source, psf)
     observed, truth = np.empty(layout.shape), np.empty(layout.shape, np.float32)
     for frame in layout.frames:
@@ -87,11 +127,8 @@ def simulate(
             camera = options.known(channel, layout.channels)
             scale, zero = camera.gain or 1.0, camera.offset or 0.0
             photons = layout.read(scene, frame, channel, layout.whole)
-            rate = blurred(photons, kernel) + background_of(source, frame, channel) / scale
-            if not np.isfinite(rate).all():
-                raise InputError("the background has blank pixels; give zero there.")
-            values = scale * rng.poisson(np.maximum(rate, 0)) + zero
-            values = values + rng.normal(0, camera.read_noise or 0, values.shape)
+            background = background_of(source, frame, channel)
+            values = _exposed(blurred(photons, kernel), background, camera, rng)
             layout.write(observed, frame, channel, layout.whole, values)
             layout.write(truth, frame, channel, layout.whole, scale * photons + zero)
     notes = dict.fromkeys([*source.notes, *(note for each in psfs if each for note in each.notes)])

@@ -83,10 +83,12 @@ class Chooser:
     def usual(self, prior: str) -> Recipe:
         """The strength to start a search from."""
         sample = self._samples[0]
-        operator, strength = sample.operator, 0.3
+        operator = sample.operator
         if isinstance(operator, FrameOperator):
             # The best weight follows the noise that gets through the blur.
             strength = min(0.9, 1.5 * float(np.linalg.norm(operator.kernel)))
+        else:
+            strength = math.sqrt(sample.level) / sample.pixel_noise
         strength = {"learned": 1.0, "tv": strength, "hessian": 0.55 * strength}[prior]
         return Recipe(self._method, prior, strength, self._iterations)
 

@@ -86,6 +86,14 @@ class Measurement:
         return float(np.clip(width, 1.0 if self.deep else 1.5, 8))
 
     @cached_property
+    def pixel_noise(self) -> float:
+        """The usual error of a scene pixel if all others were known, from one random probe."""
+        signs = np.random.default_rng(0).choice(np.float32([-1, 1]), self.operator.scene_shape)
+        response, model = self.operator.project(signs) * self.weights, self.expected(self.pilot)
+        information = np.sum(np.square(response) / (model + 0.1 * model.mean()), dtype=np.float64)
+        return float(np.sqrt(np.count_nonzero(self.sensitivity > TINY) / max(information, TINY)))
+
+    @cached_property
     def scene_background(self) -> Volume | float:
         """The background's smooth part in the scene's units: it adds noise but is not scene."""
         return 0.0 if self.background is None else self.local_mean(self.background, 6.0)

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.priors.base import Prior
 from poissonrec.imaging.priors.learned import Learned
+from poissonrec.imaging.priors.plug_in import PlugIn
 from poissonrec.imaging.priors.variation import Variation
+from poissonrec.imaging.solver.batch_fit import fit_in_batches
 from poissonrec.imaging.solver.fit import Fit, Watcher, fit, usual_iterations
 from poissonrec.imaging.solver.flux import restore_flux
 from poissonrec.imaging.solver.measurement import Measurement
@@ -24,7 +27,8 @@ class Recipe:
         if self.prior == "none" or self.strength == 0:
             return None
         if self.prior == "learned":
-            return Learned(measurement, self.strength, self.joint)
+            kind = Learned if isinstance(measurement.operator, FrameOperator) else PlugIn
+            return kind(measurement, self.strength, self.joint)
         return Variation(measurement, self.strength, order={"tv": 1, "hessian": 2}[self.prior])
 
 
@@ -36,8 +40,11 @@ def follow(
     averaging: bool = False,
 ) -> Fit:
     method, prior = METHODS[recipe.method], recipe.build_prior(measurement)
-    iterations = recipe.iterations or usual_iterations(method, prior)
-    fitted = fit(measurement, method, prior, iterations, watcher=watcher, averaging=averaging)
+    if measurement.batch_size or measurement.subsets > 1:
+        fitted = fit_in_batches(measurement, method, prior, recipe.iterations, watcher)
+    else:
+        iterations = recipe.iterations or usual_iterations(method, prior)
+        fitted = fit(measurement, method, prior, iterations, watcher=watcher, averaging=averaging)
     if prior is None:
         return fitted
     # Its arrays are the larger part of the memory in use.

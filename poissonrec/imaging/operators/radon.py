@@ -1,0 +1,160 @@
+"""Parallel-beam projection by Joseph's (1982) method, in scikit-image's geometry.
+
+Pixel (row, column), counted from index `n // 2`, falls on bin `column cos - row sin`, counted from
+`bins // 2`. A ray crosses the lines of the picture that it is steepest to, rows or columns, and
+takes from each the linear interpolation of two pixels. The adjoint gives the same weights back.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from poissonrec.imaging.arrays import Volume
+from poissonrec.imaging.compiled import Raw, compiled, f32, inlined
+from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Divisible, Indices
+from poissonrec.imaging.threads import spread
+
+# Zeros at each end of a line or a projection, which spare the inner loops any test of range.
+GUARD = 4
+# Unsigned, an index needs no test for wrapping round, which would stop a loop from vectorising.
+index: Raw = np.uint32
+
+
+@inlined
+def _crossing(view: Raw, line: int, size: int, bins: int) -> tuple[float, float]:
+    """Where bin 0 crosses a line, and how far along it each further bin does."""
+    along, across = view[0], view[1]
+    return size // 2 - (bins // 2 + across * (line - size // 2)) / along, 1 / along
+
+
+@compiled
+def _project(out: Raw, lines: Raw, views: Raw, spans: Raw, start: int, stop: int) -> None:
+    size, bins = len(spans), out.shape[1]
+    for angle in range(start, stop):
+        view, total = views[angle], np.zeros(bins, np.float32)
+        for line in range(size):
+            origin, stride = _crossing(view, line, size, bins)
+            one, other = (spans[line, 0] - 1 - origin) / stride, (spans[line, 1] - origin) / stride
+            first = max(0, math.ceil(min(one, other)))
+            last = min(bins, math.floor(max(one, other)) + 1)
+            values, base = lines[int(view[2]), line], f32(origin + first * stride + GUARD)
+            taken, pace = total[first : max(first, last)], f32(stride)
+            for i in range(len(taken)):
+                place = base + pace * f32(np.int32(i))
+                left = np.int32(place)
+                low, high = values[index(left)], values[index(left + 1)]
+                taken[i] += low + (place - f32(left)) * (high - low)
+        for i in range(bins):
+            out[angle, i] = total[i] * f32(view[3])
+
+
+@compiled
+def _back_project(out: Raw, data: Raw, views: Raw, spans: Raw, start: int, stop: int) -> None:
+    """`data` has guards, and is already times each view's weight."""
+    size, bins = len(spans), data.shape[1] - 2 * GUARD
+    for row in range(start, stop):
+        first, last = spans[row]
+        total = np.zeros(last - first, np.float32)
+        for angle in range(len(views)):
+            along, across, turned, _ = views[angle]
+            cosine, minus_sine = (across, along) if turned else (along, across)
+            origin = bins // 2 + cosine * (first - size // 2) + minus_sine * (row - size // 2)
+            values, base, pace = data[angle], f32(origin + GUARD), f32(cosine)
+            slope = f32(1 / abs(along))
+            for i in range(len(total)):
+                place = base + pace * f32(np.int32(i))
+                left = np.int32(place)
+                past = (place - f32(left)) * slope
+                low, high = values[index(left)], values[index(left + 1)]
+                total[i] += low * max(f32(1) - past, f32(0)) + high * max(
+                    f32(1) - slope + past, f32(0)
+                )
+        out[row] = 0
+        out[row, first:last] = total
+
+
+@compiled
+def _rays(rays: Raw, views: Raw, spans: Raw, bins: int) -> tuple[Raw, Raw, Raw]:
+    """The matrix's compressed rows for these rays."""
+    size, count = len(spans), 0
+    starts = np.zeros(len(rays) + 1, np.int64)
+    columns = np.empty(2 * size * len(rays), np.int32)
+    entries = np.empty(len(columns), np.float32)
+    for at, ray in enumerate(rays):
+        view = views[ray // bins]
+        for line in range(size):
+            origin, stride = _crossing(view, line, size, bins)
+            place = origin + stride * (ray % bins)
+            left = math.floor(place)
+            for pixel in range(max(left, spans[line, 0]), min(left + 2, spans[line, 1])):
+                columns[count] = pixel * size + line if view[2] else line * size + pixel
+                entries[count] = view[3] * (1 - abs(place - pixel))
+                count += 1
+        starts[at + 1] = count
+    return starts, columns[:count], entries[:count]
+
+
+def picture_size(bins: int, circle: bool) -> int:
+    """The side of the picture that `iradon` makes from so many bins."""
+    return bins if circle else math.isqrt(bins * bins // 2)
+
+
+class Radon(Divisible):
+    """Line integrals over `scale`, as (1, angles, bins). With `circle`, only that disc is seen."""
+
+    def __init__(
+        self, degrees: NDArray[np.float64], bins: int, circle: bool, scale: float | None = None
+    ) -> None:
+        size = picture_size(bins, circle)
+        self.scene_shape, self.data_shape = (1, size, size), (1, len(degrees), bins)
+        self.scale = scale or float(len(degrees))
+        self._degrees, self._circle = degrees, circle
+        cosine, minus_sine = np.cos(np.radians(degrees)), -np.sin(np.radians(degrees))
+        turned = np.abs(minus_sine) > np.abs(cosine)
+        along, across = np.where(turned, (minus_sine, cosine), (cosine, minus_sine))
+        # Bins a pixel along a line and across it, whether the lines are columns, and the weight.
+        self._views = np.stack([along, across, turned, 1 / (np.abs(along) * self.scale)], axis=1)
+        squares = np.square(np.arange(size) - size // 2)
+        self.support = np.add.outer(squares, squares) <= ((size // 2) ** 2 if circle else np.inf)
+        first = self.support.argmax(1)
+        self._spans = np.stack([first, first + self.support.sum(1)], axis=1)
+        self._lines = np.zeros((2, size, size + 2 * GUARD), np.float32)
+        self._guarded = np.zeros((len(degrees), bins + 2 * GUARD), np.float32)
+        self._work = len(degrees) * size * size
+
+    def forward(self, scene: Volume, out: Volume) -> Volume:
+        rows, columns = self._lines[:, :, GUARD:-GUARD]
+        np.copyto(rows, scene[0], where=self.support)
+        np.copyto(columns, rows.T)
+        arguments = (out[0], self._lines, self._views, self._spans)
+        spread(lambda *part: _project(*arguments, *part), len(self._views), self._work)
+        return out
+
+    def adjoint(self, data: Volume, out: Volume) -> Volume:
+        self._guarded[:, GUARD:-GUARD] = data[0] * self._views[:, 3:]
+        arguments = (out[0], self._guarded, self._views, self._spans)
+        spread(lambda *part: _back_project(*arguments, *part), len(self._spans), self._work)
+        return out
+
+    def crop(self, scene: Volume) -> Volume:
+        return np.asarray(scene * self.support)
+
+    def block(self, rows: Indices) -> Block:
+        return self.sparse_block(rows, *_rays(rows, self._views, self._spans, self.data_shape[2]))
+
+    def _views_block(self, angles: Indices) -> Block:
+        bins = self.data_shape[2]
+        part = Radon(self._degrees[angles], bins, self._circle, self.scale)
+        part._lines = self._lines
+        return Block(
+            (angles[:, None] * bins + np.arange(bins)).ravel(),
+            EVERY_PIXEL,
+            lambda scene: part.project(scene.reshape(part.scene_shape)).ravel(),
+            lambda data: part.back_project(data.reshape(part.data_shape)).ravel(),
+        )
+
+    def subsets(self, count: int) -> list[Block]:
+        """Whole views, each subset spread evenly over the directions."""
+        order = np.argsort(self._degrees % 180, kind="stable")
+        return [self._views_block(order[first::count]) for first in range(count)]
