@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from poissonrec.imaging.scores import kl_loss, psnr, ssim
     from poissonrec.imaging.simulation import simulate
     from poissonrec.io import Picture, read_image, write_image
+    from poissonrec.jobs.batch import restore_batch
 
 __all__ = [
     "InputError",
@@ -22,6 +23,7 @@ __all__ = [
     "psnr",
     "read_image",
     "reconstruct",
+    "restore_batch",
     "simulate",
     "ssim",
     "write_image",
@@ -33,6 +35,7 @@ _HOMES = {
     "read_image": "io",
     "write_image": "io",
     "reconstruct": "imaging.reconstruction",
+    "restore_batch": "jobs.batch",
     "Result": "imaging.result",
     "simulate": "imaging.simulation",
     "kl_loss": "imaging.scores",

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from poissonrec.cli import console
-from poissonrec.cli.image_options import PATH, restoration_options, together, truth_options
+from poissonrec.cli.image_options import (
+    PATH,
+    restoration_options,
+    scheduler_option,
+    together,
+    truth_options,
+)
 
 if TYPE_CHECKING:
     from poissonrec.imaging.result import Figure, Result
@@ -18,7 +26,9 @@ file_options = together(
     click.option("-o", "--output", type=PATH, help="[default: <stem>.restored.<ext> beside INPUT]"),
 )
 printing_options = together(console.json_option, console.quiet_option, console.overwrite_option)
-parameters = together(file_options, restoration_options, truth_options, printing_options)
+parameters = together(
+    file_options, restoration_options, scheduler_option, truth_options, printing_options
+)
 
 
 def numbers(figure: Figure) -> str:
@@ -43,6 +53,8 @@ def print_result(result: Result, as_json: bool, psf: str | None = None) -> None:
         "KL loss": f"{result.kl:.6g}",
         "residual": f"variance {result.residual_variance:.2f}: {result.verdict}",
     }
+    if result.tiles > 1:
+        rows["tiles"] = f"{result.tiles}, to fit the memory"
     if result.psnr is not None:
         rows["PSNR"] = (
             f"{result.psnr:.2f} dB, from {result.psnr_input:.2f} dB; SSIM {result.ssim:.3f}"
@@ -50,10 +62,17 @@ def print_result(result: Result, as_json: bool, psf: str | None = None) -> None:
     console.print_summary(rows | {"output": str(result.output)})
 
 
+def _on_cluster(scheduler: str) -> Callable[..., Any]:
+    from poissonrec.jobs.remote import restore_file_on
+
+    return partial(restore_file_on, scheduler)
+
+
 def run(
     path: Path,
     output: Path | None,
     series: int,
+    scheduler: str | None,
     as_json: bool,
     quiet: bool,
     overwrite: bool,
@@ -64,7 +83,8 @@ def run(
 
     options = Options(**given)
     with console.progress_bar(quiet) as progress:
-        result, plan = restore_file(
+        restore = restore_file if scheduler is None else _on_cluster(scheduler)
+        result, plan = restore(
             path, output, options, series=series, overwrite=overwrite, progress=progress
         )
     print_result(

@@ -53,11 +53,15 @@ def measure_cameras(source: Source, options: Options) -> tuple[list[Camera], lis
     cameras = [
         estimate_camera(planes, options.known(c, channels)) for c, planes in enumerate(samples)
     ]
-    # The measured curve bends the values, which no sum of light would survive.
+    return fit_for_job(cameras, source, options), list(map(_finite_mean, samples))
+
+
+def fit_for_job(cameras: list[Camera], source: Source, options: Options) -> list[Camera]:
+    """The measured curve bends the values, which no sum of light would survive."""
     sums_light = any(part is not None for part in (options.psf, options.exposure))
     if sums_light or source.background != 0 or source.combined > 1:
-        cameras = [replace(camera, curve=None) for camera in cameras]
-    return cameras, list(map(_finite_mean, samples))
+        return [replace(camera, curve=None) for camera in cameras]
+    return cameras
 
 
 def of_mean(camera: Camera, frames: int) -> Camera:

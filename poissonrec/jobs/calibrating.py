@@ -1,0 +1,74 @@
+"""One camera, prior and strength for all the files of a batch, so that they can be compared."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from poissonrec.errors import InputError
+from poissonrec.imaging.budget import Storage
+from poissonrec.imaging.calibration import CAMERA_PIXELS, fit_for_job, sample_planes
+from poissonrec.imaging.camera.estimate import Planes, estimate_camera
+from poissonrec.imaging.plan import Calibration
+from poissonrec.imaging.restoration import prepare
+from poissonrec.imaging.threads import limit_workers
+from poissonrec.jobs.job import Job
+
+Item = TypeVar("Item")
+MOST_FILES = 8
+
+
+def evenly(items: Sequence[Item], most: int = MOST_FILES) -> list[Item]:
+    count = min(most, len(items))
+    return [items[(2 * at + 1) * len(items) // (2 * count)] for at in range(count)]
+
+
+@dataclass(frozen=True)
+class _Sample:
+    job: Job
+    channels: list[Planes]
+
+    @property
+    def brightness(self) -> float:
+        return float(np.mean([np.nan_to_num(plane, posinf=0).mean() for plane in self.channels[0]]))
+
+
+def _sample(job: Job, pixels: int) -> _Sample:
+    source, channels = job.open()[1], []
+    for channel in range(source.layout.channels):
+        planes = sample_planes(source.original, channel, source.mask)
+        channels.append(
+            [plane.copy() for plane in evenly(planes, max(1, pixels // planes[0].size))]
+        )
+    return _Sample(job, channels)
+
+
+def calibrate(jobs: Sequence[Job]) -> Calibration:
+    """The camera is measured on all these files, and the rest on the one of middle brightness."""
+    samples = []
+    for job in jobs:
+        # A file that cannot be read says so in its own row.
+        with suppress(InputError):
+            samples.append(_sample(job, CAMERA_PIXELS // len(jobs)))
+    if not samples:
+        jobs[0].open()
+    [(channels, _)] = Counter(len(sample.channels) for sample in samples).most_common(1)
+    samples = [sample for sample in samples if len(sample.channels) == channels]
+    job = sorted(samples, key=lambda sample: sample.brightness)[len(samples) // 2].job
+    with limit_workers(job.options.workers):
+        cameras = [
+            estimate_camera(
+                [plane for sample in samples for plane in sample.channels[channel]],
+                job.options.known(channel, channels),
+            )
+            for channel in range(channels)
+        ]
+        del samples
+        source = job.open()[1]
+        shared = Calibration(tuple(fit_for_job(cameras, source, job.options)))
+        plan = prepare(source, job.options, Storage(), shared=shared).plan
+    pairs = zip(plan.setups, plan.recipes, strict=True)
+    return replace(shared, recipes=tuple(recipe for s, recipe in pairs for _ in s.channels))
