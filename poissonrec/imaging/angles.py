@@ -46,7 +46,7 @@ def _from_text(text: str, views: int | None) -> Floats:
 
 
 def read_angles(given: Any, views: int | None = None) -> Floats:
-    """Degrees. `START:END` spreads `views` evenly without the end; one a degree if there are none."""
+    """Degrees. `START:END` spreads `views` evenly without the end, or else gives one a degree."""
     textual = isinstance(given, str | os.PathLike)
     degrees = _from_text(str(given), views) if textual else read_array("angles", given)
     if not degrees.size or degrees.squeeze().ndim > 1 or not np.isfinite(degrees).all():

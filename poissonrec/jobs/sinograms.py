@@ -32,7 +32,7 @@ def reconstruct_file(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """`options` are the keywords of `tomography`. A bad output is refused before the work starts."""
+    """`options` are the keywords of `tomography`. A bad output is refused before the work."""
     started = time.perf_counter()
     picture = open_image(path, series=series)
     sinogram = read_sinogram(picture)

@@ -63,10 +63,11 @@ class PlugIn(Prior):
             self._owed = (noisy - clean) * np.float32((following / noise) ** 2)
         else:
             pull *= FIRST_PULL
-        centre = clean + self._shift
         if done and done == rounds - 1:
-            weight = np.full_like(clean, LAST_STIFFNESS)
-            return clean, Anchor(weight, weight * centre, self._shift)
+            # The network leaves a haze where the data show that there is no light at all.
+            clean, weight = np.minimum(clean, 2 * scene), np.full_like(clean, LAST_STIFFNESS)
+            return clean, Anchor(weight, weight * (clean + self._shift), self._shift)
+        centre = clean + self._shift
         # At `clean`, the gradient and curvature of `pull / 2 * (x - clean + owed)²`.
         weight, force = pull * centre, pull * self._owed
         anchor = Anchor(

@@ -13,6 +13,9 @@ from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Divisible
 from poissonrec.imaging.solver.measurement import Anchor, Measurement
 
 GOLDEN = (math.sqrt(5) - 1) / 2
+# A pass of random batches makes at most this many full steps: longer ones are mostly noise, and
+# would overrun the best place to stop within the first pass.
+MOST_RANDOM_WORTH = 8
 
 
 def over_every_pixel(block: Block, size: int) -> Block:
@@ -81,14 +84,15 @@ class BatchLikelihood:
         first = list(itertools.islice(self._batches, min(self.count, 16)))
         self._batches = itertools.chain(first, self._batches)
         shares = np.concatenate([share for _, share in first]).astype(np.float64)
-        self._usual = max(np.square(shares).sum() / max(shares.sum(), TINY), 1 / self.count)
+        most = min(self.count, MOST_RANDOM_WORTH) if measurement.batch_size else self.count
+        self._usual = max(float(np.square(shares).sum() / max(shares.sum(), TINY)), 1 / most)
         self._block, self._share = first[0]
         self._step = 1.0
 
     @property
     def worth(self) -> float:
         """How many full steps a pass over the batches makes, at a step of 1."""
-        return float(1 / self._usual)
+        return 1 / self._usual
 
     def _with_share(self, block: Block) -> tuple[Block, Volume]:
         if not self._separable:
