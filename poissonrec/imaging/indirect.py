@@ -140,6 +140,11 @@ class Indirect:
                 f"{stray} measurement(s) have counts that no pixel could have sent, and were left "
                 "out; there may be a background."
             )
+        unseen = self.operator.crop(np.float32(1) * (self.measurement.sensitivity <= TINY))
+        if filled := np.count_nonzero(unseen):
+            notes.append(
+                f"{filled} pixel(s) reach no count, and hold only what their neighbours do."
+            )
         return notes
 
     def image(self, scene: Volume) -> NDArray[np.float32]:
