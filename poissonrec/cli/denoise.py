@@ -18,7 +18,7 @@ def command(**given: Any) -> None:
     \b
     Examples:
       poissonrec denoise cells.png
-      poissonrec denoise cells.png -o cells.tif --prior tv
+      poissonrec denoise cells.png -o cells.tif --prior tv --report cells.html
       poissonrec denoise movie.tif --axes TYX --combine-frames
       poissonrec denoise frame.tif --gain 0.46 --offset 100 --read-noise 3
     """

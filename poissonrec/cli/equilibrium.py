@@ -3,16 +3,21 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from poissonrec.cli.console import print_json, print_summary, print_warnings, progress_bar
+from poissonrec.cli.reporting import command_line
 
 if TYPE_CHECKING:
     from poissonrec.engine.runs import Outcome
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+
+# The arguments of `print_table`: headings, names, and a column for each further heading.
+Listing = tuple[Any, ...]
 
 _ROWS_SHOWN = 40
 
@@ -77,6 +82,35 @@ def print_table(headings: Sequence[str], names: Iterable[str], *columns: Iterabl
     if len(rows) > _ROWS_SHOWN:
         click.echo(f"... and {len(rows) - _ROWS_SHOWN} more; --json lists them all")
     click.echo()
+
+
+def write_report(
+    page: Path,
+    title: tuple[str, str],
+    result: Any,
+    listings: Sequence[Listing],
+    methods: Sequence[str],
+    solver: Callable[..., "Outcome"],
+    options: Mapping[str, Any],
+    quiet: bool,
+    overwrite: bool,
+) -> None:
+    """Run the other methods with the same options to the same gap, and write the page."""
+    from poissonrec.reports.convergence import answer_table, race, write_race
+
+    is_exact = options["iterations"] is not None and options["tolerance"] is None
+    # A market that aimed for certain prices has no tolerance, so the gap that it reached stands in.
+    reached = result.gap if math.isfinite(result.gap) else 0.0
+    aim = None if is_exact else reached if result.tolerance is None else result.tolerance
+    with progress_bar(quiet) as update:
+
+        def solve(method: str, **stop: Any) -> "Outcome":
+            update(f"Running {method} for the report", methods.index(method) / len(methods))
+            return solver(**{**options, **stop, "method": method}, progress=None)
+
+        raced = race(result, methods, solve, aim, options["iterations"])
+    answers = [answer_table(*listing) for listing in listings]
+    write_race(page, *title, raced, answers, command_line(), overwrite)
 
 
 def report(

@@ -1,52 +1,13 @@
 """`poissonrec game`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import click
 
-from poissonrec.cli.console import json_option, quiet_option
-from poissonrec.cli.equilibrium import (
-    gap_progress,
-    iterations_option,
-    print_table,
-    report,
-    seed_option,
-    table_options,
-    together,
-)
-
-if TYPE_CHECKING:
-    from poissonrec.games.play import GameOutcome
-
-Result = TypeVar("Result")
-
-# Repeated here so that help needs no NumPy; a test holds it equal to `games.METHODS`.
-_BASELINES = ("restarted", "extragradient", "mirror-prox", "optimistic", "bach-levy")
-_ADAPTIVE = ("adaprox", "dual-averaging", "dual-extrapolation", "optimistic-dual-averaging")
-METHODS = (*_BASELINES, *(name + ending for name in _ADAPTIVE for ending in ("", "-paper")))
-
-_options = together(
-    click.option(
-        "--method",
-        type=click.Choice(METHODS, case_sensitive=False),
-        metavar="NAME",
-        help=f"{', '.join(_BASELINES + _ADAPTIVE)}. Add -paper to one of the last four for its "
-        "literal rule.  [default: restarted; with noise, dual-extrapolation]",
-    ),
-    click.option("--tolerance", type=float, help="Stop at this gap.  [default: from the game]"),
-    iterations_option,
-    click.option("--step", type=float, help="The step, or the first one.  [default: probed]"),
-    click.option("--noise", type=float, default=0.0, help="Gaussian noise on every gradient."),
-    click.option(
-        "--relative-noise", type=float, default=0.0, help="The same, times the gradient's norm."
-    ),
-    click.option("--coordinate", is_flag=True, help="See one random coordinate of each gradient."),
-    seed_option,
-    json_option,
-    quiet_option,
-)
+from poissonrec.cli.equilibrium import Listing, table_options
+from poissonrec.cli.playing import game_options, print_outcome, solve_and_show
 
 
 def _numbers(context: click.Context, option: click.Parameter, text: str) -> list[float]:
@@ -54,25 +15,6 @@ def _numbers(context: click.Context, option: click.Parameter, text: str) -> list
         return [float(part) for part in text.strip(", ").split(",")]
     except ValueError:
         raise click.BadParameter(f"{text!r} is not a list of numbers such as 3,2.5,1.") from None
-
-
-def _run(solver: Callable[..., Result], *arguments: Any, quiet: bool, **options: Any) -> Result:
-    with gap_progress(quiet, options["tolerance"]) as progress:
-        return solver(*arguments, progress=progress, **options)
-
-
-def _report(
-    result: "GameOutcome",
-    keys: Sequence[str],
-    as_json: bool,
-    notes: Sequence[str] = (),
-    names: Mapping[str, Any] | None = None,
-) -> None:
-    figures = {key: getattr(result, key) for key in keys}
-    summary = {key: f"{value:.7g}" for key, value in figures.items() if isinstance(value, float)}
-    shortfall = f"the gap {result.gap:.2g} is above the tolerance {result.tolerance:.2g}"
-    figures |= {**(names or {}), "tolerance": result.tolerance}
-    report(result, figures, summary, shortfall, as_json, notes)
 
 
 def _numbered(count: int) -> list[str]:
@@ -95,7 +37,7 @@ def command() -> None:
 @command.command()
 @click.argument("path", metavar="FILE", type=click.Path(path_type=Path))
 @table_options
-@_options
+@game_options
 def matrix(
     path: Path, encoding: str | None, decimal: str | None, as_json: bool, **options: Any
 ) -> None:
@@ -108,19 +50,26 @@ def matrix(
     Examples:
       poissonrec game matrix payoffs.csv
       poissonrec game matrix poker.nfg --tolerance 1e-9 --json
+      poissonrec game matrix payoffs.csv --report game.html
     """
     from poissonrec.games import solve_matrix_game
     from poissonrec.io.payoffs import read_named_matrix
 
     table = read_named_matrix(path, encoding, decimal)
-    result = _run(solve_matrix_game, table.values, **options)
-    rows = table.rows or _numbered(len(result.row))
-    columns = table.columns or _numbered(len(result.column))
-    if not as_json:
-        print_table(("row", "probability"), rows, result.row.round(12))
-        print_table(("column", "probability"), columns, result.column.round(12))
+    rows = table.rows or _numbered(table.values.shape[0])
+    columns = table.columns or _numbered(table.values.shape[1])
+
+    def answer(result: Any) -> list[Listing]:
+        return [
+            (("row", "probability"), rows, result.row.round(12)),
+            (("column", "probability"), columns, result.column.round(12)),
+        ]
+
+    result = solve_and_show(
+        partial(solve_matrix_game, table.values), path.name, answer, as_json, **options
+    )
     names = {"row_names": rows, "column_names": columns}
-    _report(result, ("value", "row", "column"), as_json, table.notes, names)
+    print_outcome(result, ("value", "row", "column"), as_json, table.notes, names)
 
 
 @command.command()
@@ -129,7 +78,7 @@ def matrix(
 )
 @click.option("--quantity", default=1.0, show_default=True, help="The units for sale.")
 @click.option("--barrier", default=0.0, show_default=True, help="The entry price, a standing bid.")
-@_options
+@game_options
 def auction(as_json: bool, **options: Any) -> None:
     """Solve a Kelly auction, which shares a resource by the size of the bids.
 
@@ -142,11 +91,12 @@ def auction(as_json: bool, **options: Any) -> None:
     """
     from poissonrec.games import solve_auction
 
-    result = _run(solve_auction, **options)
-    if not as_json:
+    def answer(result: Any) -> list[Listing]:
         columns = result.bids, result.allocation, result.payoffs
-        print_table(("player", "bid", "units", "payoff"), _numbered(len(result.bids)), *columns)
-    _report(result, ("bids", "allocation", "payoffs"), as_json)
+        return [(("player", "bid", "units", "payoff"), _numbered(len(result.bids)), *columns)]
+
+    result = solve_and_show(solve_auction, "Kelly auction", answer, as_json, **options)
+    print_outcome(result, ("bids", "allocation", "payoffs"), as_json)
 
 
 @command.command()
@@ -158,7 +108,7 @@ def auction(as_json: bool, **options: Any) -> None:
     callback=_numbers,
     help="A cost for each job at an active server: one number, or one for each server.",
 )
-@_options
+@game_options
 def balance(as_json: bool, **options: Any) -> None:
     """Balance load over M/M/1 servers to a Wardrop equilibrium.
 
@@ -171,10 +121,11 @@ def balance(as_json: bool, **options: Any) -> None:
     """
     from poissonrec.games import solve_balance
 
-    result = _run(solve_balance, **options)
-    if not as_json:
-        print_table(("server", "load"), _numbered(len(result.loads)), result.loads)
-    _report(result, ("loads", "latency", "cost"), as_json)
+    def answer(result: Any) -> list[Listing]:
+        return [(("server", "load"), _numbered(len(result.loads)), result.loads)]
+
+    result = solve_and_show(solve_balance, "Load balancing", answer, as_json, **options)
+    print_outcome(result, ("loads", "latency", "cost"), as_json)
 
 
 @command.command()
@@ -184,7 +135,7 @@ def balance(as_json: bool, **options: Any) -> None:
 )
 @click.option("--batch", type=int, help="Samples for each gradient.  [default: exact gradients]")
 @table_options
-@_options
+@game_options
 def covariance(
     path: Path | None,
     dimension: int | None,
@@ -212,5 +163,6 @@ def covariance(
     else:
         size = 10 if dimension is None else dimension
         table = NamedMatrix(random_covariance(size, options["seed"]))
-    result = _run(solve_covariance, table.values, **options)
-    _report(result, ("error", "generator", "covariance"), as_json, table.notes)
+    solver = partial(solve_covariance, table.values)
+    result = solve_and_show(solver, "Covariance learning", lambda result: [], as_json, **options)
+    print_outcome(result, ("error", "generator", "covariance"), as_json, table.notes)

@@ -1,5 +1,6 @@
 """`poissonrec market`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -7,13 +8,16 @@ import click
 
 from poissonrec.cli.console import json_option, overwrite_option, quiet_option
 from poissonrec.cli.equilibrium import (
+    Listing,
     gap_progress,
     iterations_option,
     print_table,
     report,
     seed_option,
     table_options,
+    write_report,
 )
+from poissonrec.cli.reporting import check_report, report_option
 
 # Repeated here so that help needs no NumPy; a test holds it equal to `markets.METHODS`.
 METHODS = ("accelerated", "pr", "egd", "adamir", "adamir-paper")
@@ -42,6 +46,7 @@ METHODS = ("accelerated", "pr", "egd", "adamir", "adamir-paper")
 )
 @seed_option
 @table_options
+@report_option
 @json_option
 @quiet_option
 @overwrite_option
@@ -50,6 +55,7 @@ def command(
     output: Path | None,
     encoding: str | None,
     decimal: str | None,
+    page: Path | None,
     as_json: bool,
     quiet: bool,
     overwrite: bool,
@@ -65,6 +71,7 @@ def command(
       poissonrec market values.csv
       poissonrec market values.csv -o allocation.csv --json
       poissonrec market values.csv --method adamir --noise 0.2
+      poissonrec market values.csv --report market.html
     """
     from poissonrec.io.atomic import check_writable
     from poissonrec.io.market_table import read_market_table
@@ -74,6 +81,7 @@ def command(
 
     if output:
         check_writable(output, overwrite)
+    check_report(page, overwrite, output)
     table = read_market_table(path, encoding, decimal)
     places = zip(table.lines, table.buyers, strict=True)
     labels = [f"{path}, line {line}: {buyer!r}" for line, buyer in places]
@@ -89,9 +97,15 @@ def command(
         write_csv(written, [["buyer", *table.goods], *rows], overwrite)
     elif output:
         notes.append(f"{output} was not written, because the run did not converge.")
-    if not as_json:
-        print_table(("good", "price"), table.goods, result.prices)
-        print_table(("buyer", "budget", "utility"), table.buyers, table.budgets, result.utilities)
+    listings: list[Listing] = [
+        (("good", "price"), table.goods, result.prices),
+        (("buyer", "budget", "utility"), table.buyers, table.budgets, result.utilities),
+    ]
+    if page:
+        solver, title = partial(clear_market, market), ("Fisher market", path.name)
+        write_report(page, title, result, listings, METHODS, solver, options, quiet, overwrite)
+    for listing in () if as_json else listings:
+        print_table(*listing)
     figures = {
         "prices": dict(zip(table.goods, result.prices, strict=True)),
         "utilities": dict(zip(table.buyers, result.utilities, strict=True)),

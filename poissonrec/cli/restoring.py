@@ -17,6 +17,7 @@ from poissonrec.cli.image_options import (
     together,
     truth_options,
 )
+from poissonrec.cli.reporting import check_report, command_line, report_option
 
 if TYPE_CHECKING:
     from poissonrec.imaging.result import Figure, Result
@@ -27,7 +28,12 @@ file_options = together(
 )
 printing_options = together(console.json_option, console.quiet_option, console.overwrite_option)
 parameters = together(
-    file_options, restoration_options, scheduler_option, truth_options, printing_options
+    file_options,
+    restoration_options,
+    scheduler_option,
+    truth_options,
+    report_option,
+    printing_options,
 )
 
 
@@ -73,6 +79,7 @@ def run(
     output: Path | None,
     series: int,
     scheduler: str | None,
+    page: Path | None,
     as_json: bool,
     quiet: bool,
     overwrite: bool,
@@ -82,11 +89,19 @@ def run(
     from poissonrec.jobs.files import restore_file
 
     options = Options(**given)
+    check_report(page, overwrite, output)
+    if page:
+        from poissonrec.reports.image_pages import RunReport
+
+        report = RunReport(page, path, output, options, series)
+        options = options if scheduler else report.traced_options
     with console.progress_bar(quiet) as progress:
         restore = restore_file if scheduler is None else _on_cluster(scheduler)
         result, plan = restore(
             path, output, options, series=series, overwrite=overwrite, progress=progress
         )
+    if page:
+        report.write(result, plan, command_line(), overwrite)
     print_result(
         result, as_json, "; ".join(dict.fromkeys(psf.description for psf in plan.psfs if psf))
     )

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from poissonrec import games
-from poissonrec.cli import game
+from poissonrec.cli import playing
 
 AUCTION = "game", "auction", "--gains", "1.8,2,2.2,2.4", "--quantity", 1000, "--barrier", 100
 BALANCE = "game", "balance", "--capacities", "3,2,1", "--demand"
 
 
 def test_help_lists_every_method():
-    assert game.METHODS == games.METHODS
+    assert playing.METHODS == games.METHODS
 
 
 def test_a_run_imports_nothing_heavy(tmp_path):

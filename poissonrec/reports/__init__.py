@@ -1,0 +1,1 @@
+"""Comparisons of methods, and the self-contained pages that show them."""

@@ -1,0 +1,158 @@
+"""One observation on which methods are compared, and how any estimate of it is scored."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from poissonrec.errors import InputError
+from poissonrec.imaging.arrays import Volume, as_volume
+from poissonrec.imaging.calibration import load_psfs
+from poissonrec.imaging.observation import Observation, Setup
+from poissonrec.imaging.operators.base import FrameOperator
+from poissonrec.imaging.options import Options
+from poissonrec.imaging.parts import fit_sums
+from poissonrec.imaging.plan import Plan, make_plan, telling_windows
+from poissonrec.imaging.restoration import truth_range
+from poissonrec.imaging.sampling import Window
+from poissonrec.imaging.scores import decibels, plane_similarity
+from poissonrec.imaging.simulation import simulate
+from poissonrec.imaging.solver.measurement import Measurement
+from poissonrec.imaging.source import Source, open_source
+from poissonrec.io import open_image
+
+# Settings are searched, and held-out photons scored, on this many windows of a large image.
+WINDOWS = 8
+
+
+def as_scene(measurement: Measurement, frame: Volume) -> Volume:
+    """A frame of photons continued past its edges, in the same way for every method."""
+    assert isinstance(measurement.operator, FrameOperator)
+    return as_volume(measurement.operator.extend(np.maximum(frame, 0)))
+
+
+@dataclass(frozen=True)
+class Case:
+    """The plan gives the cameras and the PSFs that all methods share."""
+
+    name: str
+    source: Source
+    options: Options
+    plan: Plan
+    peak: float | None = None
+
+    @property
+    def title(self) -> str:
+        return self.name if self.peak is None else f"{self.name} at {self.peak:g} photons"
+
+    @property
+    def is_blurred(self) -> bool:
+        return any(setup.kernel is not None for setup in self.plan.setups)
+
+    @cached_property
+    def data_range(self) -> float:
+        return truth_range(self.source, self.options)
+
+    @cached_property
+    def windows(self) -> list[list[Window]]:
+        """For each setup."""
+        return [telling_windows(self.source, setup, WINDOWS) for setup in self.plan.setups]
+
+    def parts(self) -> Iterator[tuple[Setup, Window]]:
+        layout = self.source.layout
+        for frame in layout.frames:
+            for setup in self.plan.setups:
+                yield setup, (frame, layout.whole)
+
+    def observe(self, setup: Setup, window: Window) -> Observation:
+        return Observation(self.source, setup, *window)
+
+    def truth(self, setup: Setup, window: Window) -> Volume:
+        assert self.source.truth is not None
+        frame, region = window
+        return np.concatenate([self.source.truth.read(frame, c, region) for c in setup.channels])
+
+    def scene(self, image: Any, setup: Setup, window: Window, measurement: Measurement) -> Volume:
+        """A piece of an estimate in the file's units, as the scene behind the measurement."""
+        (frame, region), planes = window, []
+        for channel, camera in zip(setup.channels, setup.cameras, strict=True):
+            counts = camera.to_counts(self.source.layout.read(image, frame, channel, region))
+            planes.append(counts if self.source.exposure is None else counts - camera.pedestal)
+        photons = np.concatenate(planes)
+        if (blank := ~np.isfinite(photons)).any():
+            photons[blank] = measurement.operator.crop(measurement.pilot)[blank]
+        return as_scene(measurement, photons)
+
+    def kl_loss(self, image: Any) -> float:
+        total = 0.0
+        for setup, window in self.parts():
+            measurement = self.observe(setup, window).measurement
+            scene = self.scene(image, setup, window, measurement)
+            total += fit_sums(measurement, scene, (slice(None),) * 3)["kl"]
+        return total
+
+    def likeness(self, image: Any) -> tuple[float | None, float | None]:
+        """PSNR and SSIM, if there is a truth."""
+        source, layout = self.source, self.source.layout
+        if source.truth is None:
+            return None, None
+        sums = np.zeros(3)
+        for frame in layout.frames:
+            for channel in range(layout.channels):
+                place = (frame, channel, layout.whole)
+                found, truth = layout.read(image, *place), source.truth.read(*place)
+                errors = np.square(found.astype(np.float64) - truth)
+                scored = np.count_nonzero(np.isfinite(errors))
+                similarity = plane_similarity(found, truth, self.data_range)
+                sums += scored, np.nansum(errors), scored * similarity
+        error, similarity = (sums[1:] / sums[0]).tolist() if sums[0] else (math.nan, math.nan)
+        return decibels(self.data_range, error), similarity
+
+
+@dataclass(frozen=True)
+class Request:
+    """A file to compare on: an observation, or with `peak` a clean image to observe."""
+
+    path: Path
+    name: str
+    options: Options
+    series: int = 0
+    peak: float | None = None
+    seed: int = 0
+
+    def check(self) -> None:
+        """Find what can be found wrong without doing the work."""
+        source = open_source(open_image(self.path, series=self.series), self.options)
+        load_psfs(source, self.options.psf)
+        truth_range(source, self.options)
+
+    def open(self) -> Case:
+        picture, options = open_image(self.path, series=self.series), self.options
+        if self.peak is not None:
+            camera: dict[str, Any] = {
+                name: default if getattr(options, name) is None else getattr(options, name)
+                for name, default in (("gain", 1.0), ("offset", 0.0), ("read_noise", 0.0))
+            }
+            shared = {"background": options.background, "axes": options.axes, **camera}
+            made = simulate(picture, self.peak, options.psf, seed=self.seed, **shared)
+            picture = replace(picture, data=made.observed)
+            options = replace(options, truth=made.truth, **camera)
+        source = open_source(picture, options)
+        # With the prior and its strength fixed, planning only measures the camera.
+        plan = make_plan(source, replace(options, prior="tv", strength=1.0))
+        if source.truth is None and all(camera.noiseless for camera in plan.cameras):
+            raise InputError(
+                f"{self.path} shows no noise, so there are no photons to hold out; give --peak to "
+                "simulate an observation of it, or --gain if it is one."
+            )
+        return Case(self.name, source, options, plan, self.peak)
+
+
+def short_names(paths: Sequence[Path]) -> list[str]:
+    """File names, with their folders only where two would be alike."""
+    names = [path.name for path in paths]
+    return [path.name if names.count(path.name) == 1 else str(path) for path in paths]

@@ -1,0 +1,105 @@
+"""The pictures of one image: each result, its error, and what it leaves unexplained."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from poissonrec.imaging.smoothing import smooth
+from poissonrec.reports.case import Case
+from poissonrec.reports.contest import Entry
+from poissonrec.reports.pictures import Png, Scale, signed_map
+from poissonrec.reports.rows import Row
+from poissonrec.reports.view import Floats, View
+
+# Residuals are pooled over a Gaussian this wide, and shown up to this many standard deviations.
+POOLING, RESIDUAL_LIMIT = 1.0, 4
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    caption: str
+    picture: Png
+    residual: Png | None = None
+    error: Png | None = None
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """The observation is the first tile, and the best result is at `best`."""
+
+    tiles: list[Tile]
+    best: int
+    scale: str
+    error_limit: float | None
+    notes: list[str]
+    residual_limit: int = RESIDUAL_LIMIT
+
+
+def _residuals(case: Case, view: View, image: Any) -> Floats:
+    """Counts less the re-blurred estimate, in standard deviations of the noise."""
+    volumes = []
+    for setup in case.plan.setups:
+        if setup.channels[0] not in view.channels:
+            break
+        # Light from around a crop reaches into it.
+        reach = (0, 0, 0, *(() if setup.kernel is None else setup.kernel.shape))[-3:]
+        sides = zip(view.region, reach, view.layout.volume, strict=True)
+        around = tuple(slice(max(s.start - n, 0), min(s.stop + n, size)) for s, n, size in sides)
+        window = (view.frame, around)
+        measurement = case.observe(setup, window).measurement
+        model = measurement.expected(case.scene(image, setup, window, measurement))
+        excess, variance = (smooth(a, POOLING, False) for a in (measurement.counts - model, model))
+        pooled = 4 * math.pi * POOLING**2
+        # A pool that expects under a photon would otherwise make an alarm of each one that comes.
+        scores = excess * pooled / np.sqrt(np.maximum(variance * pooled, 1))
+        scores[measurement.weights == 0] = np.nan
+        pairs = zip(view.region, around, strict=True)
+        inner = tuple(slice(s.start - a.start, s.stop - a.start) for s, a in pairs)
+        volumes += [part[inner] for part in np.split(scores, len(setup.channels))]
+    return view.flatten(np.array(volumes[: len(view.channels)], np.float32))
+
+
+def _caption(row: Row) -> str:
+    if row.psnr is not None:
+        return f"{row.psnr:.2f} dB"
+    return "" if row.held_out_loss is None else f"held-out loss {row.held_out_loss:.4f}"
+
+
+def _error_limit(error: Floats) -> float:
+    sizes = np.abs(error[np.isfinite(error)])
+    return float(f"{1.5 * np.quantile(sizes, 0.99):.2g}") if sizes.any() else 1.0
+
+
+def make_gallery(case: Case, view: View, entries: Sequence[Entry]) -> Gallery:
+    """The entries come best first."""
+    source, layout = case.source, view.layout
+    results = [e for e in entries if e.image is not None and e.row.method != "input"]
+    sheets = [view.flatten(view.read(entry.image)) for entry in results]
+    observed, truth, limit = view.flatten(view.read(source.picture.data)), None, None
+    best = sheets[0] if sheets else observed
+    if source.truth is not None:
+        parts = [source.truth.read(view.frame, c, view.region) for c in view.channels]
+        truth = view.flatten(np.array(parts, np.float32))
+        limit = _error_limit(best - truth)
+    is_colour = layout.channels == layout.size("S") == 3
+    scale = Scale.fitting(best if truth is None else truth, is_colour)
+
+    def tile(label: str, caption: str, sheet: Floats, image: Any) -> Tile:
+        residual = None
+        if image is not None:
+            residual = signed_map(_residuals(case, view, image), RESIDUAL_LIMIT)
+        error = signed_map(sheet - truth, limit) if truth is not None and limit else None
+        return Tile(label, caption, scale.show(sheet), residual, error)
+
+    given = "".join(_caption(entry.row) for entry in entries if entry.row.method == "input")
+    tiles = [tile("Input", given, observed, None)]
+    if truth is not None:
+        tiles.append(Tile("Truth", "", scale.show(truth)))
+    first = len(tiles) - (not results)
+    for entry, sheet in zip(results, sheets, strict=True):
+        tiles.append(tile(entry.row.label, _caption(entry.row), sheet, entry.image))
+    return Gallery(tiles, first, str(scale), limit, view.notes())

@@ -1,0 +1,88 @@
+"""The page about a comparison, and the same page about one run."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from poissonrec.errors import InputError
+from poissonrec.imaging.options import Options
+from poissonrec.imaging.plan import Plan
+from poissonrec.imaging.result import Result
+from poissonrec.imaging.solver.heldout import FITTED_SHARE
+from poissonrec.imaging.source import open_source
+from poissonrec.io import open_image
+from poissonrec.reports.case import Case
+from poissonrec.reports.comparison import MOST_PICTURED, Comparison
+from poissonrec.reports.contest import Entry, input_entry, result_row
+from poissonrec.reports.page import write_page
+from poissonrec.reports.panel import make_panel
+from poissonrec.reports.rows import Row
+from poissonrec.reports.tables import method_table
+from poissonrec.reports.view import choose_view
+
+# Tracing a run and scoring its input each hold an array of the image's size, so they stop here.
+MOST_TRACED_VALUES = 2**24
+
+
+def write_comparison(path: Path, comparison: Comparison, command: str, overwrite: bool) -> None:
+    write_page(
+        path,
+        "images.html",
+        overwrite,
+        kind="Comparison",
+        subject=", ".join(dict.fromkeys(panel.name for panel in comparison.panels[:3]))
+        + " and more" * (len({panel.name for panel in comparison.panels}) > 3),
+        headline=comparison.headline,
+        lead=comparison.margin,
+        command=command,
+        rows=comparison.rows,
+        panels=comparison.panels,
+        measure=comparison.measure,
+        method_table=method_table,
+        fitted_percent=round(100 * FITTED_SHARE),
+        most_pictured=MOST_PICTURED,
+    )
+
+
+class RunReport:
+    """Made before the run, so that what would spoil the page is refused before the work."""
+
+    def __init__(
+        self, page: Path, path: Path, output: Path | None, options: Options, series: int
+    ) -> None:
+        if output is not None and output.resolve() == path.resolve():
+            raise InputError("the report shows the input, which this would replace; change -o.")
+        self._page, self._name, self._options = page, path.name, options
+        self._source = open_source(open_image(path, series=series), options)
+        self._is_small = math.prod(self._source.layout.shape) <= MOST_TRACED_VALUES
+        self.traced_options = replace(options, trace=self._is_small)
+
+    def write(self, result: Result, plan: Plan, command: str, overwrite: bool) -> None:
+        case = Case(self._name, self._source, self._options, plan)
+        row = result_row(result.method, result)
+        given = Row("input", "Input", "as observed", psnr=result.psnr_input)
+        if self._is_small:
+            given = input_entry(case).row
+        notes = [*result.warnings]
+        if result.iterations and result.history.kl_average is None:
+            notes.append("A large image, or a run on a cluster, has only the KL loss as a curve.")
+        entries = [Entry(row, result.image), Entry(given)]
+        panel = make_panel(case, entries, choose_view(case, len(entries) + 1), notes)
+        headline = f"Restored by {row.label}."
+        if row.psnr is not None and given.psnr is not None:
+            scores = f"{row.psnr:.2f} dB, against the input's {given.psnr:.2f} dB"
+            headline = f"{row.label} reaches a PSNR of {scores}."
+        write_page(
+            self._page,
+            "images.html",
+            overwrite,
+            kind="Restoration",
+            subject=case.name,
+            headline=headline,
+            lead=f"Residual variance {result.residual_variance:.2f}; {result.verdict}.",
+            command=command,
+            rows=panel.rows,
+            panels=[panel],
+            measure=None,
+            method_table=method_table,
+        )
