@@ -1,5 +1,6 @@
 """Restore one part of an image: a group of channels in one frame, whole or as a tile."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ from poissonrec.imaging.arrays import Shape, Volume
 from poissonrec.imaging.compiled import Raw, compiled, f32
 from poissonrec.imaging.layout import Region
 from poissonrec.imaging.observation import Observation, Setup
-from poissonrec.imaging.scores import plane_similarity
+from poissonrec.imaging.scores import SSIM_WINDOW, plane_similarity
 from poissonrec.imaging.solver.likelihood import RUN, Likelihood, divergence
 from poissonrec.imaging.solver.measurement import Measurement
 from poissonrec.imaging.solver.recipe import Recipe, follow
@@ -102,6 +103,16 @@ def _squared_error(image: NDArray[Any], truth: NDArray[Any]) -> float:
     return float(np.nansum(np.square(image - truth, dtype=np.float64)))
 
 
+def _similarity(image: Volume, truth: Volume, kept: Region, data_range: float) -> dict[str, float]:
+    """SSIM leaves out a border, so a core is given that much of its window."""
+    border = SSIM_WINDOW // 2
+    wider = (kept[0], *(slice(max(s.start - border, 0), s.stop + border) for s in kept[1:]))
+    image, truth = image[wider], truth[wider]
+    compared = len(image) * math.prod(max(size - 2 * border, 1) for size in image.shape[1:])
+    similarity = compared * plane_similarity(image, truth, data_range)
+    return {"compared": compared, "similarity": similarity}
+
+
 def restore_part(
     source: Source, part: Part, outputs: Outputs, progress: Callable[[float], None] | None = None
 ) -> Tally:
@@ -110,13 +121,10 @@ def restore_part(
     truth = None
     if source.truth is not None:
         truth = np.concatenate(
-            [source.truth.read(part.frame, c, part.core) for c in channels], dtype=float
+            [source.truth.read(part.frame, c, part.window) for c in channels], dtype=float
         )
     traced: dict[str, list[float]] = {}
     likelihood = Likelihood(measurement) if outputs.average is not None else None
-
-    def finished(scene: Volume) -> Volume:
-        return seen.in_file_units(scene)[kept]
 
     def watch(share: float, scene: Volume, average: Volume) -> None:
         if progress:
@@ -126,16 +134,16 @@ def restore_part(
             traced.setdefault(f"kl{suffix}", []).append(likelihood.loss_at(point))
             if truth is not None:
                 traced.setdefault(f"error{suffix}", []).append(
-                    _squared_error(finished(point), truth)
+                    _squared_error(seen.in_file_units(point)[kept], truth[kept])
                 )
 
-    tally, given = Tally(), seen.values[kept]
+    tally = Tally()
     if part.recipe is None:
-        image = average = given.astype(np.float32)
+        image = average = seen.values.astype(np.float32)
     else:
         fitted = follow(part.recipe, measurement, watch, averaging=likelihood is not None)
-        image = finished(fitted.scene)
-        average = finished(fitted.average) if likelihood else image
+        image = seen.in_file_units(fitted.scene)
+        average = seen.in_file_units(fitted.average) if likelihood else image
         tally.sums.update(fit_sums(measurement, fitted.scene, kept))
         tally.curves = {"kl": fitted.losses, "seconds": fitted.seconds}
         tally.curves |= {name: np.array(curve) for name, curve in traced.items()}
@@ -145,17 +153,17 @@ def restore_part(
             tally.curves |= {n: c * share for n, c in tally.curves.items() if n.startswith("kl")}
     for target, volume in ((outputs.image, image), (outputs.average, average)):
         if target is not None:
-            for channel, planes in zip(channels, np.split(volume, len(channels)), strict=True):
+            for channel, planes in zip(
+                channels, np.split(volume[kept], len(channels)), strict=True
+            ):
                 source.layout.write(target, part.frame, channel, part.core, planes)
     for name in ("hot", "blank", "masked"):
         tally.sums[name] = int(np.count_nonzero(getattr(seen, name)[kept]))
     if truth is not None:
-        scored = int(np.count_nonzero(np.isfinite(image) & np.isfinite(truth)))
         figures = {
-            "scored": scored,
-            "error": _squared_error(image, truth),
-            "error_input": _squared_error(given, truth),
-            "similarity": scored * plane_similarity(image, truth, outputs.data_range),
+            "scored": int(np.count_nonzero(np.isfinite(image[kept]) & np.isfinite(truth[kept]))),
+            "error": _squared_error(image[kept], truth[kept]),
+            "error_input": _squared_error(seen.values[kept], truth[kept]),
         }
-        tally.sums.update(figures)
+        tally.sums.update(figures | _similarity(image, truth, kept, outputs.data_range))
     return tally

@@ -25,6 +25,7 @@ from poissonrec.imaging.tiling import Tile
 
 # Told the stage of the work and the share of it that is done.
 Progress = Callable[[str, float], None]
+WASTEFUL_REPEATS = 4
 
 
 def truth_range(source: Source, options: Options) -> float:
@@ -87,7 +88,14 @@ def prepare(
         plan = make_plan(
             source, options if options.psf is None else replace(options, psf=psfs), shared
         )
-    return Prepared(plan, budget.allot(plan), data_range)
+    allotment = budget.allot(plan)
+    if (repeats := allotment.tiling.repeats) > WASTEFUL_REPEATS:
+        note = (
+            f"The tiles are so small that their overlap makes {repeats:.0f} times the work; "
+            "a larger --max-memory would be faster."
+        )
+        plan = replace(plan, notes=(*plan.notes, note))
+    return Prepared(plan, allotment, data_range)
 
 
 def restore_parts(source: Source, parts: list[Part], outputs: Outputs, progress: Progress) -> Tally:
@@ -158,7 +166,7 @@ def sum_up(
         scores = {
             f"psnr{kind}": float(in_decibels(sums[f"error{kind}"])) for kind in ("", "_input")
         }
-        scores["ssim"] = sums["similarity"] / sums["scored"]
+        scores["ssim"] = sums["similarity"] / sums["compared"]
         if "error" in curves:
             curves["error"][-1] = sums["error"]
             curves |= {f"psnr{k}": in_decibels(curves.pop(f"error{k}")) for k in ("", "_average")}

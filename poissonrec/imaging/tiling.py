@@ -71,12 +71,22 @@ class Axis:
         return found
 
 
+def _repeats(axes: Iterable[Axis], counts: Iterable[Any]) -> Any:
+    pairs = zip(axes, counts, strict=True)
+    return math.prod(1 + 2 * axis.halo * (count - 1) / axis.size for axis, count in pairs)
+
+
 @dataclass(frozen=True)
 class Tiling:
     axes: tuple[Axis, ...]
     counts: Shape
     # No window is longer than this along any axis.
     window: Shape
+
+    @property
+    def repeats(self) -> float:
+        """How many times a pixel is solved, on average."""
+        return float(_repeats(self.axes, self.counts))
 
     def __len__(self) -> int:
         return math.prod(self.counts)
@@ -98,10 +108,7 @@ def fewest_pixels(axes: tuple[Axis, ...], fits: Callable[[Any], Any]) -> Tiling:
     windows = np.meshgrid(
         *(np.array(list(choice.values()), float) for choice in choices), indexing="ij", sparse=True
     )
-    solved = math.prod(
-        axis.size + 2.0 * axis.halo * (count - 1) for axis, count in zip(axes, counts, strict=True)
-    )
-    solved = np.where(fits(windows), solved, np.inf)
+    solved = np.where(fits(windows), _repeats(axes, counts), np.inf)
     best = np.unravel_index(solved.argmin(), solved.shape)
     chosen = [list(choice.items())[at] for choice, at in zip(choices, best, strict=True)]
     return Tiling(axes, *zip(*chosen, strict=True))

@@ -8,8 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from poissonrec.errors import InputError
+from poissonrec.imaging.calibration import FROM_OPTICS
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.psf import load_psf
+from poissonrec.imaging.psf.models import split_model
 from poissonrec.imaging.restoration import Progress, unreported
+from poissonrec.io import open_image
 from poissonrec.jobs.batch_run import Item, Run
 from poissonrec.jobs.cluster import connect
 from poissonrec.jobs.finding import Truths, find_images, full_path
@@ -19,6 +23,22 @@ from poissonrec.jobs.naming import output_suffix
 from poissonrec.jobs.summary import STATUSES, SUMMARY_NAME, Batch, check_summary, write_summary
 
 PathLike = str | os.PathLike[str]
+
+
+def _check_shared_files(options: Options) -> None:
+    """What would fail every file alike is refused once, before the work."""
+    for psf in options.psf if isinstance(options.psf, list | tuple) else [options.psf]:
+        if not isinstance(psf, str | os.PathLike) or psf == FROM_OPTICS or Path(psf).exists():
+            continue
+        name, arguments = split_model(os.fspath(psf)) or ("", "")
+        # A microscope's model is completed by each file.
+        if name not in ("widefield", "confocal") and not (
+            name == "beads" and Path(arguments).exists()
+        ):
+            load_psf(psf, ndim=None, channels=None)
+    for given in (options.background, options.exposure, options.mask):
+        if isinstance(given, str | os.PathLike):
+            open_image(given)
 
 
 def restore_batch(
@@ -52,6 +72,7 @@ def restore_batch(
         raise InputError("there are no inputs; name images, folders or patterns to restore.")
     checked, suffix = Options(**options), output_suffix(format) if format else None
     folder, progress = Path(output), progress or unreported
+    _check_shared_files(checked)
     ledger, helpers = Ledger(folder), set[Path]()
     map_files(checked, lambda path: helpers.add(full_path(path)))
     outputs = {full_path(ledger.folder / name) for name in ledger.entries}
