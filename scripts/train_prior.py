@@ -19,7 +19,7 @@ from poissonrec.imaging.threads import limit_workers
 
 PATCH, BATCH = 80, 8
 # Denoising is learned first. After that, half of each batch comes from runs of deblurring.
-DENOISING_STEPS, LIVE_RUNS, CHECKPOINT_EVERY = 9000, 16, 250
+DENOISING_STEPS, LIVE_RUNS, CHECKPOINT_EVERY = 6000, 16, 250
 MUON_RATE, ADAM_RATE, WARM_UP, DECAY_SHARE = 0.006, 1e-3, 100, 0.6
 
 
@@ -102,7 +102,7 @@ def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option(
-    "--steps", default=38_000, show_default=True, help="Total steps, earlier runs included."
+    "--steps", default=23_000, show_default=True, help="Total steps, earlier runs included."
 )
 @click.option("--seed", default=0, show_default=True)
 @click.option("--threads", default=1, show_default=True)

@@ -91,8 +91,8 @@ solver_options = together(
         "--method",
         default="lr",
         metavar="NAME",
-        help="lr (accelerated Lucy-Richardson, the default), rmd, adamir or cmp. Variants: lr-plain, "
-        "rmd-poincare, rmd-inverse-square, adamir-literal, cmp-burg, burg.",
+        help="lr (accelerated Lucy-Richardson, the default), rmd, adamir or cmp. Variants: "
+        "lr-plain, rmd-poincare, rmd-inverse-square, adamir-literal, cmp-burg, burg.",
     ),
     click.option(
         "--prior",

@@ -11,6 +11,7 @@ Shape = tuple[int, ...]
 
 # The least rate, in photons: multiplicative steps can leave it, and it keeps denormals away.
 TINY = 1e-8
+MOST_PHOTONS = 1e15
 
 
 def as_volume(array: NDArray[np.generic]) -> Volume:

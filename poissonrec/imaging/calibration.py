@@ -9,21 +9,51 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
+from poissonrec.imaging.arrays import Shape, as_volume
 from poissonrec.imaging.camera.estimate import Planes, estimate_camera
 from poissonrec.imaging.camera.model import Camera
+from poissonrec.imaging.layout import Region
 from poissonrec.imaging.observation import Setup
 from poissonrec.imaging.options import Options, for_channel
 from poissonrec.imaging.psf import Psf, load_psf
 from poissonrec.imaging.sampling import spread_windows
+from poissonrec.imaging.smoothing import weighted_smooth
 from poissonrec.imaging.source import Map, Source
 
 # The camera is measured on about this many pixels of a channel, in windows of at most this many.
 CAMERA_PIXELS, WINDOW_PIXELS = 1 << 20, 1 << 18
 # The value of `psf` that asks for the model of the file's own optics.
 FROM_OPTICS = "auto"
+LEAST_PATTERN = 0.003
 
 
-def sample_planes(image: Map, channel: int, mask: Map | None = None) -> list[NDArray[Any]]:
+def _plane_of(given: Map, frame: Shape, channel: int, region: Region) -> NDArray[Any]:
+    # A map for combined frames has no T axis.
+    own = frame[len(frame) - len(given.layout.frames[0]) :]
+    return np.asarray(given.read(own, channel, region)[0])
+
+
+def _without_pattern(values: NDArray[Any], exposure: NDArray[Any]) -> NDArray[Any]:
+    """Take out a flat field's pixel-to-pixel pattern, which would pass for noise."""
+    seen = np.isfinite(values) & np.isfinite(exposure) & (exposure > 0)
+    if not seen.any():
+        return values
+    exposure, weight = exposure / exposure[seen].mean(), as_volume(seen)
+    level, usual = (
+        weighted_smooth(as_volume(np.where(seen, part, 0)), weight, 2, False)[0][seen]
+        for part in (values, exposure)
+    )
+    pattern, evened = exposure[seen] / usual - 1, np.where(seen, values, np.nan)
+    if pattern.std() > LEAST_PATTERN:
+        # It scales the light and not the offset, which is not known yet; hence two terms.
+        terms = np.stack([pattern * level, pattern], axis=1)
+        evened[seen] -= terms @ np.linalg.lstsq(terms, evened[seen] - level)[0]
+    return evened
+
+
+def sample_planes(
+    image: Map, channel: int, mask: Map | None = None, exposure: Map | None = None
+) -> list[NDArray[Any]]:
     """Planes from all over one channel, with masked pixels blank."""
     layout = image.layout
     plane = math.prod(layout.volume[1:])
@@ -33,9 +63,9 @@ def sample_planes(image: Map, channel: int, mask: Map | None = None) -> list[NDA
         values = image.read(frame, channel, region)[0]
         values = values.astype(np.uint8) if values.dtype == bool else values
         if mask is not None:
-            # A mask for combined frames has no T axis.
-            own = tuple(frame[len(frame) - len(mask.layout.frames[0]) :])
-            values = np.where(mask.read(own, channel, region)[0] != 0, np.nan, values)
+            values = np.where(_plane_of(mask, frame, channel, region) != 0, np.nan, values)
+        if exposure is not None:
+            values = _without_pattern(values, _plane_of(exposure, frame, channel, region))
         planes.append(values)
     return planes
 
@@ -49,7 +79,10 @@ def _finite_mean(planes: Planes) -> float:
 def measure_cameras(source: Source, options: Options) -> tuple[list[Camera], list[float]]:
     """Each channel's camera for a single frame, and its mean value."""
     channels = source.layout.channels
-    samples = [sample_planes(source.original, channel, source.mask) for channel in range(channels)]
+    samples = [
+        sample_planes(source.original, channel, source.mask, source.exposure)
+        for channel in range(channels)
+    ]
     cameras = [
         estimate_camera(planes, options.known(c, channels)) for c, planes in enumerate(samples)
     ]

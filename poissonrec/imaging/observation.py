@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.arrays import TINY, Shape, Volume
+from poissonrec.imaging.arrays import MOST_PHOTONS, TINY, Shape, Volume
 from poissonrec.imaging.camera.clipping import restore_tail
 from poissonrec.imaging.camera.model import Camera
 from poissonrec.imaging.hot_pixels import find_hot_pixels, neighbour_share
@@ -43,6 +43,10 @@ class Observation:
         counts = np.concatenate(list(map(self._counts, setup.cameras, channels)))
         self.blank = ~np.isfinite(counts)
         counts[self.blank] = 0
+        if counts.max() > MOST_PHOTONS:
+            raise InputError(
+                f"a pixel would hold over {MOST_PHOTONS:g} photons; check --gain and --offset."
+            )
         self.hot = self._hot_pixels(counts)
         self.masked = (
             np.zeros_like(self.blank) if source.mask is None else self._map(source.mask) != 0
@@ -53,7 +57,7 @@ class Observation:
     def _map(self, given: Map) -> Volume:
         frame, region = self._place
         parts = [given.read(frame, channel, region) for channel in self._setup.channels]
-        return np.concatenate(parts, dtype=np.float32, casting="unsafe")
+        return np.ascontiguousarray(np.concatenate(parts), np.float32)
 
     def _by_plane(self, figures: list[float]) -> Volume:
         return np.array(figures, np.float32)[:, None, None]
@@ -139,6 +143,9 @@ class Observation:
             counts[:] = camera.to_values(
                 counts if self._carries_pedestal else counts + camera.pedestal
             )
+            if camera.white is not None and self._setup.kernel is None:
+                # Without blur, nothing says how much brighter than white a pixel was.
+                np.minimum(counts, camera.white, out=counts)
         np.copyto(frame, np.nan, where=self.blank)
         if not self._setup.remove_hot_pixels:
             np.copyto(frame, self.values, where=self.hot, casting="unsafe")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.arrays import Shape, as_volume
+from poissonrec.imaging.arrays import MOST_PHOTONS, Shape, as_volume
 from poissonrec.imaging.calibration import load_psfs
 from poissonrec.imaging.camera.estimate import Known
 from poissonrec.imaging.indirect import gather
@@ -16,8 +16,6 @@ from poissonrec.imaging.options import Options, PerChannel, check_count, check_n
 from poissonrec.imaging.psf import Psf
 from poissonrec.imaging.scanning import field_of_view, line_integrals, scanner_for
 from poissonrec.imaging.source import Map, Source, open_source
-
-MOST_PHOTONS = 1e15
 
 
 @dataclass(frozen=True)

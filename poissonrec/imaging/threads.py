@@ -5,7 +5,7 @@ is safe to call from several threads or after a fork, and does not spin on a bus
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+Item = TypeVar("Item")
 Part = TypeVar("Part")
 # Waking a thread costs about as much as this many simple element operations.
 LEAST_WORK = 100_000
@@ -54,6 +55,18 @@ def spread(task: Callable[[int, int], Part], count: int, work: int) -> list[Part
     first, *rest = pairwise(count * part // parts for part in range(parts + 1))
     futures = [_pool(os.getpid()).submit(task, *bounds) for bounds in rest]
     return [task(*first), *(future.result() for future in futures)]
+
+
+def map_apart(task: Callable[[Item], Part], items: Sequence[Item]) -> list[Part]:
+    """Give each core whole items, which suits small ones better than sharing every step."""
+    if len(items) < worker_count():
+        return list(map(task, items))
+
+    def run(start: int, stop: int) -> list[Part]:
+        with limit_workers(1):
+            return list(map(task, items[start:stop]))
+
+    return [part for parts in spread(run, len(items), LEAST_WORK * len(items)) for part in parts]
 
 
 def sweep(kernel: Callable[..., float | None], *arguments: Any) -> float:

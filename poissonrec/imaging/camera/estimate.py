@@ -187,7 +187,11 @@ def _measure(planes: Planes, values: Values, known: Known, white: float | None) 
         transfer = (
             measure_transfer(patches, correlation) if any(correlation) else white_noise
         ).transfer
-    if np.sqrt(np.median(transfer.variance)) <= 1e-6 * (values.high - values.low):
+    # Against the bulk of the values, so that one bright star does not hide the sky's noise.
+    usual_range = np.ptp(np.quantile(values.sample, [0.05, 0.9]))
+    if np.sqrt(np.median(transfer.variance)) <= max(
+        1e-4 * usual_range, 1e-9 * (values.high - values.low)
+    ):
         return _noiseless(values, known)
     if (
         white is not None
@@ -196,6 +200,8 @@ def _measure(planes: Planes, values: Values, known: Known, white: float | None) 
         transfer = transfer[clear]
     transfer, black = _black_clipping(transfer, values, known)
     line = _best_line(transfer, values, known)
+    if line.gain < (least := 1e-12 * (values.high - values.low)) and known.gain is None:
+        line = fit_line(transfer, least)
     curve = _curve(transfer, line) if known.gain is None and line.gain != values.step else None
     return Camera(line.gain, *_split(line, means, known), 0, correlation, black, white, curve)
 

@@ -15,7 +15,7 @@ from poissonrec.imaging.arrays import cosine_basis
 
 Floats = NDArray[np.float64]
 SIDE = 8
-MOST_PATCHES = 8000
+MOST_PATCHES = 6000
 BASIS = cosine_basis(SIDE).astype(np.float64)
 ORDER = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()
 LOW, MIDDLE, HIGH = (ORDER >= 1) & (ORDER <= 4), (ORDER >= 5) & (ORDER <= 7), ORDER >= 8
@@ -28,6 +28,8 @@ MOST_CORRELATION = 0.45
 @dataclass(frozen=True)
 class Patches:
     mean: Floats
+    # The brightness beside the patch, which shares none of its noise.
+    around: Floats
     darkest: Floats
     brightest: Floats
     # The squared cosine coefficients, 64 a patch.
@@ -36,9 +38,9 @@ class Patches:
     overlap: float
 
     def __getitem__(self, chosen: NDArray[np.bool_ | np.intp]) -> "Patches":
-        parts = (self.mean, self.darkest, self.brightest, self.power)
-        mean, darkest, brightest, power = (part[chosen] for part in parts)
-        return Patches(mean, darkest, brightest, power, self.overlap)
+        parts = (self.mean, self.around, self.darkest, self.brightest, self.power)
+        mean, around, darkest, brightest, power = (part[chosen] for part in parts)
+        return Patches(mean, around, darkest, brightest, power, self.overlap)
 
     def band(self, band: NDArray[np.bool_], correlation: tuple[float, float]) -> Floats:
         """The variance a pixel of noise so correlated, were this band all noise."""
@@ -49,19 +51,36 @@ def noise_spectrum(correlation: tuple[float, float]) -> Floats:
     return np.asarray((1 + correlation[0] * _BY_ROW) * (1 + correlation[1] * _BY_COLUMN))
 
 
+def _around(means: Floats, distance: int) -> Floats:
+    """The mean of the four patches beside each, or its own where it has none."""
+    padded = np.pad(means, distance, constant_values=np.nan)
+    inner, before, after = (
+        slice(distance, -distance),
+        slice(-2 * distance),
+        slice(2 * distance, None),
+    )
+    beside = np.array(
+        [padded[before, inner], padded[after, inner], padded[inner, before], padded[inner, after]]
+    )
+    count = np.isfinite(beside).sum(0)
+    return np.where(count, np.nansum(beside, 0) / count.clip(1), means).ravel()
+
+
 def cut_patches(planes: Sequence[NDArray[np.generic]]) -> Patches:
     """Patches without blank pixels, spread evenly over the planes."""
     stride = max(2, int(np.sqrt(sum(plane.size for plane in planes) / MOST_PATCHES)))
-    windows = [
-        sliding_window_view(plane, (SIDE, SIDE))[::stride, ::stride].reshape(-1, SIDE, SIDE)
+    grids = [
+        sliding_window_view(plane, (SIDE, SIDE))[::stride, ::stride].astype(np.float64)
         for plane in planes
         if min(plane.shape) >= SIDE
-    ]
-    pixels = np.concatenate([np.empty((0, SIDE, SIDE)), *windows]).reshape(-1, SIDE * SIDE)
-    pixels = pixels[np.isfinite(pixels).all(1)]
-    mean = pixels.mean(1)
+    ] or [np.empty((0, 0, SIDE, SIDE))]
+    pixels = np.concatenate([grid.reshape(-1, SIDE * SIDE) for grid in grids])
+    around = np.concatenate([_around(grid.mean((2, 3)), -(-SIDE // stride)) for grid in grids])
+    complete = np.isfinite(pixels).all(1)
+    pixels, mean = pixels[complete], pixels[complete].mean(1)
     power = np.square((pixels - mean[:, None]) @ np.kron(BASIS, BASIS).T)
-    return Patches(mean, pixels.min(1), pixels.max(1), power, max(1, (0.7 * SIDE / stride) ** 2))
+    overlap = max(1, (0.7 * SIDE / stride) ** 2)
+    return Patches(mean, around[complete], pixels.min(1), pixels.max(1), power, overlap)
 
 
 def fit_correlation(quiet: Patches, leak: float) -> tuple[float, float]:
@@ -73,13 +92,13 @@ def fit_correlation(quiet: Patches, leak: float) -> tuple[float, float]:
     frequency = np.hypot(*np.divmod(np.flatnonzero(used), SIDE))
     # The high band lies at about 1.6 times the frequency of the middle one.
     slope = -np.log(max(leak, 0.02)) / np.log(1.6)
-    grid = np.linspace(0, MOST_CORRELATION, 46)
+    grid = np.linspace(0, MOST_CORRELATION, 31)
     rows, columns = (1 + grid[:, None] * along[used] for along in (_BY_ROW, _BY_COLUMN))
     scene = (
         np.array([0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2.5, 4])[:, None] * (4 / frequency) ** slope
     )
-    models = (rows[:, None] * columns)[:, :, None] + scene
-    misfit = np.log(spectrum.clip(1e-9) / models).var(-1)
+    models = np.add((rows[:, None] * columns)[:, :, None], scene, dtype=np.float32)
+    misfit = np.log(spectrum.clip(1e-9).astype(np.float32) / models).var(-1)
     row, column, _ = np.unravel_index(misfit.argmin(), misfit.shape)
     # White noise stands unless the gain in fit is more than chance would give.
     chance = 2 * quiet.overlap / len(quiet.mean)

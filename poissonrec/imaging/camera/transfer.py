@@ -79,6 +79,10 @@ def _quiet(members: NDArray[np.intp], low: Floats, noise: Floats) -> NDArray[np.
 def measure_transfer(patches: Patches, correlation: tuple[float, float]) -> Measured:
     low, middle, high = (patches.band(band, correlation) for band in (LOW, MIDDLE, HIGH))
     bins = _bins(patches.mean)
+    # Where read noise rules, sorting by a patch's own noisy mean would flatten the slope.
+    variances = [high[members].mean() for members in bins]
+    if max(variances) < 2.5 * min(variances) and patches.mean.var() < 2 * high.mean():
+        bins = _bins(patches.around)
     quiet = [_quiet(members, low, (middle + high) / 2) for members in bins]
     floor = np.empty_like(high)
     for members, chosen in zip(bins, quiet, strict=True):

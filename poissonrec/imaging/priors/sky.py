@@ -1,7 +1,7 @@
 """The sky under bright compact sources.
 
 A star that is not yet as sharp as it should be spills light into its wings, and deblurring pays
-for that with a dark moat and a ring. Holding the sky level there leaves the star to sharpen instead.
+for that with a dark moat and a ring. Holding the sky level there makes the star sharpen instead.
 """
 
 import numpy as np
@@ -12,6 +12,8 @@ from poissonrec.imaging.smoothing import smooth, weighted_smooth
 WIDTH = 8.0
 # The share of the sky that is held, since its estimate still has a little of the source in it.
 HELD = 0.95
+# Sources that cover more of their surroundings than this are not compact.
+MOST_COVER = 0.2
 
 
 def _bright(pilot: Volume, sky: Volume) -> Volume:
@@ -19,7 +21,7 @@ def _bright(pilot: Volume, sky: Volume) -> Volume:
 
 
 def sky_under_sources(pilot: Volume) -> Volume | None:
-    """The sky's level near bright sources and zero elsewhere, or None if there are no such sources."""
+    """The sky's level near bright sources and zero elsewhere; None if there are none."""
     sky = np.expm1(smooth(np.log1p(pilot), WIDTH, deep=False))
     if not _bright(pilot, sky).any():
         return None
@@ -30,5 +32,5 @@ def sky_under_sources(pilot: Volume) -> Volume | None:
     sources = _bright(pilot, sky).astype(np.float32)
     # Only a level sky can be trusted to go on under the source; a photograph's shadows cannot.
     dips = smooth(np.maximum(sky - pilot, 0), WIDTH, deep=False)
-    level = dips < 0.25 * np.sqrt(sky)
+    level = (dips < 0.25 * np.sqrt(sky)) & (smooth(sources, 2 * WIDTH, deep=False) < MOST_COVER)
     return np.asarray(HELD * sky * (level & (smooth(sources, 3, deep=False) > 0.01)))

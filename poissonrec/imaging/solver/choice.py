@@ -14,6 +14,7 @@ from poissonrec.imaging.solver.heldout import HeldOut
 from poissonrec.imaging.solver.measurement import Measurement
 from poissonrec.imaging.solver.methods import METHODS
 from poissonrec.imaging.solver.recipe import Recipe, follow
+from poissonrec.imaging.threads import map_apart
 
 # Strengths are tried this factor apart, up to this many steps from the usual one.
 FACTOR, MOST_STEPS = 1.6, 9
@@ -76,7 +77,7 @@ class Chooser:
         # With a prior, all methods head for the same picture, so the quickest tries it for them.
         quick = replace(recipe, method="lr", iterations=None)
         if quick not in self._trials:
-            parts = [split.losses(follow(quick, split.fitted).scene) for split in self.splits]
+            parts = map_apart(lambda s: s.losses(follow(quick, s.fitted).scene), self.splits)
             self._trials[quick] = Trial(quick, np.concatenate([part.ravel() for part in parts]))
         return replace(self._trials[quick], recipe=recipe)
 
@@ -101,7 +102,7 @@ class Chooser:
     def _stop(self) -> int:
         """The iteration after which a method without a prior begins to fit the noise."""
         most = round(MOST_ITERATIONS * METHODS[self._method].slowness ** 1.5)
-        curves = [self._curve(split, most) for split in self.splits]
+        curves = map_apart(lambda split: self._curve(split, most), self.splits)
         longest = max(map(len, curves))
         # A curve ends well past its lowest point, where it only goes on rising.
         total = sum(np.pad(c, (0, longest - len(c)), "reflect", reflect_type="odd") for c in curves)

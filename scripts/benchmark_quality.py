@@ -1,0 +1,210 @@
+"""Measure the quality of restorations against peers. The product is told only the PSF."""
+
+from typing import Any
+
+import numpy as np
+from benchmarks import peers, scenes
+from benchmarks.common import Image, Rows, Sections, data_folder, photographs, real
+
+import poissonrec
+from poissonrec.imaging.camera.estimate import Known, estimate_camera
+from poissonrec.imaging.psf import load_psf
+
+METHODS = ("lr", "rmd", "adamir", "cmp")
+section = Sections(__doc__)
+
+
+def blurs() -> dict[str, Image | None]:
+    given = {"gaussian:1.6": "gaussian:1.6", "shake": data_folder() / "kernels" / "shake1.npy"}
+    return {"none": None} | {name: load_psf(psf, ndim=2).kernel for name, psf in given.items()}
+
+
+def observations(peak: float, kernel: Image | None) -> list[Any]:
+    return [
+        poissonrec.simulate(clean, peak, kernel, seed=n) for n, clean in enumerate(photographs())
+    ]
+
+
+def score(made: Any, kernel: Image | None, **options: Any) -> float:
+    return poissonrec.psnr(
+        poissonrec.reconstruct(made.observed, kernel, **options).image, made.truth
+    )
+
+
+@section("Denoising photographs, PSNR in dB", "Peak", "Input", "Anscombe + BM3D", "Default", "Lead")
+def denoising() -> Rows:
+    leads = []
+    for peak in (1, 2, 4, 30, 255):
+        scores = [
+            [
+                poissonrec.psnr(image, made.truth)
+                for image in (made.observed, peers.cached_bm3d(made.observed))
+            ]
+            + [score(made, None)]
+            for made in observations(peak, None)
+        ]
+        noisy, peer, ours = np.mean(scores, axis=0)
+        leads.append(ours - peer)
+        yield [peak, noisy, peer, ours, ours - peer]
+    yield ["Mean", "", "", "", np.mean(leads)]
+
+
+@section(
+    "Total variation and deblurring, PSNR in dB",
+    *(
+        "Blur",
+        "Peak",
+        "Input",
+        "scikit-image LR",
+        "Best TV",
+        "`--prior tv`",
+        "Default",
+        "Lead on best TV",
+    ),
+)
+def deblurring() -> Rows:
+    leads = []
+    for name, kernel in blurs().items():
+        for peak in (4, 30, 255):
+            scores = []
+            for made in observations(peak, kernel):
+                counts, truth = made.observed, made.truth
+                automatic = poissonrec.reconstruct(counts, kernel, prior="tv")
+                scores.append(
+                    [
+                        poissonrec.psnr(counts, truth),
+                        peers.best_richardson_lucy(
+                            counts, np.ones((1, 1)) if kernel is None else kernel, truth
+                        ),
+                        peers.best_total_variation(counts, kernel, truth, automatic.strength),
+                        poissonrec.psnr(automatic.image, truth),
+                        score(made, kernel),
+                    ]
+                )
+            means = np.mean(scores, axis=0)
+            leads += [] if kernel is None else [means[4] - means[2]]
+            yield [name, peak, *means, means[4] - means[2]]
+    yield ["Mean with blur", *[""] * 6, np.mean(leads)]
+
+
+@section("The four methods at peak 30, PSNR in dB", "Blur", "Prior", "Input", *METHODS)
+def methods() -> Rows:
+    for name, prior in (
+        ("none", "tv"),
+        ("gaussian:1.6", "tv"),
+        ("shake", "tv"),
+        ("gaussian:1.6", "none"),
+    ):
+        kernel = blurs()[name]
+        cases = observations(30, kernel)[:: 1 if prior == "none" else 3]
+        noisy = np.mean([poissonrec.psnr(made.observed, made.truth) for made in cases])
+        scores = [[score(made, kernel, prior=prior, method=m) for m in METHODS] for made in cases]
+        yield [name, prior, noisy, *np.mean(scores, axis=0)]
+
+
+@section("Estimated gain over true gain", "Camera", "Median", "Lowest", "Highest", "Within 10 %")
+def cameras() -> Rows:
+    def row(name: str, ratios: list[float]) -> list[Any]:
+        close = sum(abs(ratio - 1) <= 0.1 for ratio in ratios)
+        return [name, np.median(ratios), min(ratios), max(ratios), f"{close} of {len(ratios)}"]
+
+    for gain, offset, read_noise in ((1, 0, 0), (0.5, 100, 1.5), (2.5, 100, 3), (12, 500, 10)):
+        for psf in (None, "gaussian:1.6"):
+            camera = {"gain": gain, "offset": offset, "read_noise": read_noise}
+            images = (
+                poissonrec.simulate(clean, peak, psf, seed=seed, **camera).observed
+                for peak in (4, 30, 255)
+                for seed, clean in enumerate(photographs())
+            )
+            name = f"gain {gain}, offset {offset}, read noise {read_noise}{', blurred' * bool(psf)}"
+            yield row(name, [estimate_camera([image], Known()).gain / gain for image in images])
+    frames = real("confocal_counts_50_frames.tif")
+    yield row("real counts, single frames", [estimate_camera([f], Known()).gain for f in frames])
+    channels = poissonrec.reconstruct(
+        data_folder() / "real" / "confocal_counts_two_channels.tif", prior="none", iterations=1
+    )
+    yield row("real counts, two channels", np.broadcast_to(channels.gain, 2).astype(float).tolist())
+
+
+@section("Flux kept, in per cent", "Scene", "Blur", "learned", "tv", "hessian")
+def flux() -> Rows:
+    priors = ("learned", "tv", "hessian")
+    for psf in (None, "gaussian:1.6"):
+        counts = poissonrec.simulate(photographs()[0], 4, psf).observed
+        totals = (poissonrec.reconstruct(counts, psf, prior=prior).image.sum() for prior in priors)
+        yield [
+            "photograph at peak 4",
+            psf or "none",
+            *(100 * total / counts.sum() for total in totals),
+        ]
+        for photons, sky in ((100, 1), (1000, 1), (300, 20), (1e5, 20)):
+            rate, apertures = scenes.star_grid(photons, sky)
+            counts = np.random.default_rng(0).poisson(rate)
+            images = [counts, *(poissonrec.reconstruct(counts, psf, prior=p).image for p in priors)]
+            seen, *kept = (sum((image[at] - sky).sum() for at in apertures) for image in images)
+            yield [
+                f"stars of {photons:g} photons, sky {sky}",
+                psf or "none",
+                *(100 * k / seen for k in kept),
+            ]
+
+
+@section(
+    "Real confocal frames, PSNR in dB at range 255",
+    "Frame",
+    "Input",
+    "Anscombe + BM3D",
+    "`--prior tv`",
+    "Default",
+)
+def confocal() -> Rows:
+    for name, gain in (("actin", 4.4), ("zebrafish", 25)):
+        noisy, truth = real(f"{name}_noisy.tif"), real(f"{name}_truth.tif")
+        images = [noisy, gain * peers.cached_bm3d((noisy - 3.0) / gain) + 3]
+        images += [poissonrec.reconstruct(noisy, prior=prior).image for prior in ("tv", "auto")]
+        yield [name, *(poissonrec.psnr(image, truth, data_range=255) for image in images)]
+
+
+@section(
+    "Stacks with a tilted PSF, PSNR in dB",
+    "Scene",
+    "Peak",
+    "Input",
+    "scikit-image LR",
+    "Default",
+    "Prior",
+    "Lead",
+)
+def stacks() -> Rows:
+    kernel, leads = scenes.tilted_psf(), []
+    for scene in (scenes.fibres, scenes.vesicles):
+        for peak in (10, 40, 200):
+            made = poissonrec.simulate(scene(seed=peak), peak, kernel)
+            ours = poissonrec.reconstruct(made.observed, kernel, truth=made.truth)
+            peer = peers.best_richardson_lucy(made.observed, kernel, made.truth)
+            leads.append(ours.psnr - peer)
+            yield [scene.__name__, peak, ours.psnr_input, peer, ours.psnr, ours.prior, leads[-1]]
+    yield ["Mean", *[""] * 5, np.mean(leads)]
+
+
+@section(
+    "Real counts, held-out KL loss a pixel", "Data", "Best Gaussian smoothing", "Default", "Prior"
+)
+def counts() -> Rows:
+    frames, fermi = real("confocal_counts_50_frames.tif"), real("fermi_counts.fits.gz").astype(int)
+    half = np.random.default_rng(0).binomial(fermi, 0.5)
+    cases = {
+        "one confocal frame against the other 49": (frames[0], frames[1:].sum(0), 49),
+        "half of the Fermi map's photons against the rest": (half, fermi - half, 1),
+    }
+    for name, (fitted, unseen, scale) in cases.items():
+        ours = poissonrec.reconstruct(fitted)
+        losses = (
+            peers.best_smoothing_loss(fitted, unseen, scale),
+            peers.held_out_loss(unseen, scale * ours.image),
+        )
+        yield [name, *(f"{loss:.4f}" for loss in losses), ours.prior]
+
+
+if __name__ == "__main__":
+    section.main()

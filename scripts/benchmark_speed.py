@@ -1,0 +1,200 @@
+"""Time the product beside its peers. Run it on a quiet machine, and read the ratios."""
+
+import multiprocessing
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from benchmarks import peers
+from benchmarks.common import Image, Rows, Sections
+from scipy import fft, signal
+from skimage import data, restoration
+
+import poissonrec
+from poissonrec.imaging.threads import available_cores
+
+section = Sections(__doc__)
+CASES = {(512, 512): 15, (2048, 2048): 25, (64, 256, 256): 31}
+METHODS = ("lr", "rmd", "adamir", "cmp")
+COUNTS: dict[str, Any] = {"gain": 1, "offset": 0, "prior": "none"}
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def make_psf(side: int, ndim: int, separable: bool) -> Image:
+    """A Gaussian, or the same with a random ripple that gives it full rank."""
+    offsets = np.indices((side,) * ndim) - side // 2
+    kernel = np.exp(-np.square(offsets / (side / 7)).sum(0) / 2)
+    if not separable:
+        kernel *= np.random.default_rng(0).uniform(0.5, 1.5, kernel.shape)
+    return (kernel / kernel.sum()).astype(np.float32)
+
+
+def observe(shape: tuple[int, ...], psf: Image | None, peak: float = 100) -> Image:
+    scene = np.pad(data.cell() + 5.0, [(0, 4096)] * 2, "symmetric")[200:, 200:]
+    *planes, rows, columns = shape
+    sections = [scene[3 * z : 3 * z + rows, :columns] for z in range(max([1, *planes]))]
+    # A dark rim suits scikit-image, which assumes no light from beyond the frame.
+    margin = 0 if psf is None else len(psf) // 3
+    lit = np.pad(np.ones([n - 2 * margin for n in shape]), margin)
+    return poissonrec.simulate(np.reshape(sections, shape) * lit, peak, psf).observed.astype(
+        np.float32
+    )
+
+
+def four_transforms(shape: tuple[int, ...], side: int) -> float:
+    padded = [fft.next_fast_len(n + side - 1, real=True) for n in shape]
+    image, workers = np.ones(padded, np.float32), available_cores()
+    return 2 * seconds(
+        lambda: fft.irfftn(fft.rfftn(image, workers=workers), padded, workers=workers), 7
+    )
+
+
+def run_diplib(counts: Image, psf: Image, iterations: int) -> object:
+    import diplib
+
+    scalar = (diplib.Image(array, None) for array in (counts, psf))
+    return diplib.RichardsonLucy(*scalar, 0.0, iterations, {"pad"})
+
+
+def run_scikit_image(counts: Image, psf: Image, iterations: int) -> Image:
+    return restoration.richardson_lucy(counts, psf, iterations, clip=False)
+
+
+def run_ours(counts: Image, psf: Image, iterations: int, method: str = "lr") -> Any:
+    return poissonrec.reconstruct(counts, psf, method=method, iterations=iterations, **COUNTS)
+
+
+def _status(name: str) -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(name)) / 1024
+
+
+def _growth(run: Callable[..., object], counts: Image, psf: Image) -> float:
+    run(counts[..., :64, :64].copy(), psf, 3)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _status("VmRSS")
+    run(counts, psf, 4)
+    return _status("VmHWM") - before
+
+
+def megabytes(run: Callable[..., object], counts: Image, psf: Image) -> float:
+    """How far a run raises the resident memory of a fresh process that has loaded its code."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_growth, run, counts, psf).result()
+
+
+@section(
+    "Time to the KL loss of 100 scikit-image iterations",
+    *("Image", "PSF", "scikit-image, s", "DIPlib, s", "poissonrec, s", "Its iterations"),
+    *("Times sooner than scikit-image", "Memory of the three, MB"),
+)
+def lucy_richardson() -> Rows:
+    for shape, side in CASES.items():
+        for separable in (False, True):
+            psf = make_psf(side, len(shape), separable)
+            counts = observe(shape, psf)
+            started = time.perf_counter()
+            theirs = run_scikit_image(counts, psf, 100)
+            peer = time.perf_counter() - started
+            target = poissonrec.kl_loss(counts, signal.fftconvolve(theirs, psf, "same").clip(1e-9))
+            needed = int(np.flatnonzero(run_ours(counts, psf, 45).history.kl <= target)[0]) + 1
+            while run_ours(counts, psf, needed).kl > target:
+                needed += 1
+            ours = seconds(partial(run_ours, counts, psf, needed))
+            # DIPlib's iterations are those of scikit-image, so a tenth of them tells its time.
+            setup, longer = (seconds(partial(run_diplib, counts, psf, n), 1) for n in (1, 11))
+            memory = (
+                f"{megabytes(run, counts, psf):.0f}"
+                for run in (run_scikit_image, run_diplib, run_ours)
+            )
+            name = f"{side} wide, {'Gaussian' if separable else 'full rank'}"
+            diplib = setup + 9.9 * (longer - setup)
+            yield [
+                " x ".join(map(str, shape)),
+                name,
+                peer,
+                diplib,
+                f"{ours:.3f}",
+                needed,
+                f"{peer / ours:.1f}",
+                " / ".join(memory),
+            ]
+
+
+@section(
+    "An iteration over its bare Fourier transforms, full-rank PSF",
+    "Image",
+    "Four transforms, ms",
+    *METHODS,
+)
+def iterations() -> Rows:
+    for shape, side in CASES.items():
+        psf, floor = make_psf(side, len(shape), separable=False), four_transforms(shape, side)
+        counts, ratios = observe(shape, psf), []
+        for method in METHODS:
+            clock = run_ours(counts, psf, 25 if counts.size > 1e6 else 201, method).history.seconds
+            # Mirror-prox asks for two gradients an iteration, and so has eight transforms.
+            ratios.append(np.diff(clock).mean() / floor / (2 if method == "cmp" else 1))
+        yield [" x ".join(map(str, shape)), f"{1000 * floor:.1f}", *ratios]
+
+
+@section("Ten times the pixels, 640² to 2024²", "Job", "Times the time", "Times the memory")
+def scaling() -> Rows:
+    psf = make_psf(15, 2, separable=False)
+    images = [observe((side, side), psf) for side in (640, 2024)]
+    for name, run in (
+        ("`--prior none`, 30 iterations", run_ours),
+        ("default denoising", run_default),
+    ):
+        times = [seconds(partial(run, counts, psf, 30)) for counts in images]
+        memory = [megabytes(run, counts, psf) for counts in images]
+        yield [name, times[1] / times[0], memory[1] / memory[0]]
+
+
+def run_default(counts: Image, psf: Image, iterations: int) -> Any:
+    return poissonrec.reconstruct(counts)
+
+
+@section("Whole jobs at 512 x 512", "Job", "Seconds", "Times faster than BM3D")
+def jobs() -> Rows:
+    psf = make_psf(15, 2, separable=False)
+    sharp, blurred = observe((512, 512), None, 30), observe((512, 512), psf, 30)
+    bm3d = seconds(partial(peers.anscombe_bm3d, sharp), 1)
+    yield ["Anscombe + BM3D", bm3d, ""]
+    for prior in ("auto", "tv"):
+        denoising = seconds(partial(poissonrec.reconstruct, sharp, prior=prior))
+        yield [f"denoising, `{prior}` prior", denoising, f"{bm3d / denoising:.1f}"]
+        yield [
+            f"deconvolving, `{prior}` prior",
+            seconds(partial(poissonrec.reconstruct, blurred, psf, prior=prior)),
+            "",
+        ]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "image.png"
+        poissonrec.write_image(path, sharp.astype(np.uint8))
+        for shown, arguments in (
+            ("--help", ["--help"]),
+            ("denoise", ["denoise", str(path), "--overwrite"]),
+        ):
+            command = [sys.executable, "-m", "poissonrec", *arguments]
+            whole = seconds(partial(subprocess.run, command, check=True, capture_output=True))
+            yield [f"the command `poissonrec {shown}`", whole, ""]
+
+
+if __name__ == "__main__":
+    section.main()

@@ -1,0 +1,41 @@
+"""Seeded test scenes, unlike those that the learned prior was trained on."""
+
+import numpy as np
+from scipy import ndimage
+
+from .common import Image
+
+STACK = (32, 80, 80)
+
+
+def fibres(seed: int) -> Image:
+    rng, volume = np.random.default_rng(seed), np.zeros(STACK)
+    for _ in range(40):
+        heading = rng.normal(size=3) * (0.4, 1, 1)
+        steps = 0.3 * heading / np.linalg.norm(heading) + rng.normal(0, 0.006, (300, 3)).cumsum(0)
+        path = rng.random(3) * STACK + steps.cumsum(0)
+        np.add.at(volume, tuple((path.astype(int) % STACK).T), rng.uniform(0.4, 1))
+    return ndimage.gaussian_filter(volume, 0.8) + 0.02
+
+
+def vesicles(seed: int) -> Image:
+    rng, volume = np.random.default_rng(seed), np.full(STACK, 0.05)
+    for _ in range(16):
+        distance = np.linalg.norm(np.indices(STACK).T - rng.random(3) * STACK, axis=-1).T
+        depth = rng.uniform(4, 10) - distance
+        volume += rng.uniform(0.3, 1) * (depth.clip(0, 1) / 2 + np.exp(-(depth**2)))
+    return volume
+
+
+def tilted_psf() -> Image:
+    z, y, x = np.mgrid[-6:7, -4:5, -7:8]
+    kernel = np.exp(-((z / 2.2) ** 2 + (y / 1.2) ** 2 + ((x - z / 2) / 1.2) ** 2) / 2)
+    return (kernel / kernel.sum()).astype(np.float32)
+
+
+def star_grid(flux: float, sky: float) -> tuple[Image, list[tuple[slice, slice]]]:
+    """Sixteen stars of sigma 1.6 on a flat sky, and an aperture round each."""
+    points = np.zeros((160, 160))
+    points[20::40, 20::40] = flux
+    sides = [slice(centre - 7, centre + 8) for centre in range(20, 160, 40)]
+    return ndimage.gaussian_filter(points, 1.6) + sky, [(a, b) for a in sides for b in sides]

@@ -1,0 +1,137 @@
+import cvxpy
+import numpy as np
+import pytest
+from scenes import aperture, discs, stars
+
+import poissonrec
+from poissonrec.imaging.operators.convolution import blur
+from poissonrec.imaging.priors import network
+from poissonrec.imaging.priors.variation import Variation
+from poissonrec.imaging.solver.fit import fit
+from poissonrec.imaging.solver.measurement import Measurement
+from poissonrec.imaging.solver.methods import METHODS
+
+
+def difference_matrices(shape, order):
+    """Forward differences, and centred second ones, as matrices with zero rows at the border."""
+    identity = np.eye(np.prod(shape)).reshape(*shape, -1)
+    axes = [axis for axis in range(3) if shape[axis] > 1]
+
+    def padded(*along):
+        result, padding = identity, [[0, 0] for _ in range(4)]
+        for axis in along:
+            result = np.diff(result, axis=axis)
+            padding[axis] = [along.count(axis) - 1, 1]
+        return np.sqrt(len(set(along))) * np.pad(result, padding).reshape(-1, identity.shape[-1])
+
+    return (
+        [padded(a) for a in axes]
+        if order == 1
+        else [padded(a, b) for a in axes for b in axes if a <= b]
+    )
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("shape", [(1, 9, 10), (4, 5, 5)])
+def test_variation_converges_to_the_minimiser_that_cvxpy_finds(order, shape, rng):
+    counts = rng.poisson(10 + 40 * discs(shape)).astype(np.float32)
+    measurement = Measurement(counts, blur(None, shape), deep=shape[0] > 1, level=20)
+    x = cvxpy.Variable(counts.size)
+    sizes = cvxpy.norm(cvxpy.vstack([d @ x for d in difference_matrices(shape, order)]), axis=0)
+    weights = 0.4 / np.sqrt(measurement.pilot.ravel() + 0.3)
+    loss = cvxpy.sum(x) - counts.ravel() @ cvxpy.log(x) + weights @ sizes
+    cvxpy.Problem(cvxpy.Minimize(loss)).solve(cvxpy.CLARABEL)
+    scene = fit(measurement, METHODS["lr"], Variation(measurement, 0.4, order), 300).scene
+    np.testing.assert_allclose(scene.ravel(), x.value, rtol=2e-3)
+
+
+@pytest.mark.parametrize("prior", ["tv", "hessian"])
+@pytest.mark.parametrize("psf", [None, "gaussian:1.6"])
+def test_held_out_photons_choose_nearly_the_best_strength(prior, psf):
+    made = poissonrec.simulate(discs((160, 160)), 30, psf)
+    chosen = poissonrec.reconstruct(made.observed, psf, prior=prior, truth=made.truth)
+    for factor in (0.5, 0.7, 1.4, 2):
+        other = poissonrec.reconstruct(
+            made.observed, psf, prior=prior, strength=factor * chosen.strength, truth=made.truth
+        )
+        assert chosen.psnr > other.psnr - 0.3
+
+
+def test_the_residuals_tell_over_fitting_from_over_smoothing():
+    counts = poissonrec.simulate(discs(), 100).observed
+    weak, right, strong = (
+        poissonrec.reconstruct(counts, prior="tv", strength=s) for s in (0.05, "auto", 15)
+    )
+    assert "over-fitted" in weak.verdict
+    assert "looks like the camera's noise" in right.verdict
+    assert "over-smoothed" in strong.verdict
+
+
+@pytest.mark.parametrize("psf", [None, "gaussian:2"])
+@pytest.mark.parametrize("level", [0.2, 5, 200])
+def test_the_learned_prior_invents_nothing_on_a_flat_field(psf, level, rng):
+    image = poissonrec.reconstruct(rng.poisson(level, (128, 128)), psf, prior="learned").image
+    in_deviations = (image - level) / np.sqrt(level)
+    assert in_deviations.std() < 0.08
+    assert np.abs(in_deviations).max() < 0.6
+
+
+@pytest.mark.parametrize("psf", [None, "gaussian:1.6"])
+@pytest.mark.parametrize("prior", ["learned", "tv", "hessian"])
+def test_faint_stars_and_the_whole_image_keep_their_flux(prior, psf, rng):
+    places = [(row, column) for row in (24, 72) for column in (24, 72)]
+    counts = rng.poisson(stars(dict.fromkeys(places, 500), sky=1))
+    image = poissonrec.reconstruct(counts, psf, prior=prior).image
+    assert image.sum() == pytest.approx(counts.sum(), rel=0.01)
+    for place in places:
+        assert (aperture(image, place) - 1).sum() == pytest.approx(
+            (aperture(counts, place) - 1.0).sum(), rel=0.05
+        )
+
+
+@pytest.mark.parametrize("psf", [None, "gaussian:1.6"])
+@pytest.mark.parametrize("sky", [1, 20])
+def test_a_very_bright_star_leaves_no_halo(psf, sky, rng):
+    counts = rng.poisson(stars({(48, 40): 2e6, (48, 66): 1500}, sky))
+    image = poissonrec.reconstruct(counts, psf).image
+    distance = np.hypot(*(np.indices(counts.shape).T - (48, 40)).T)
+    ring = image[(distance > (5 if psf else 10)) & (distance < 18)]
+    assert np.abs(ring - sky).max() < np.sqrt(sky)
+    assert (aperture(image, (48, 66)) - sky).sum() == pytest.approx(1500, rel=0.12)
+
+
+def test_the_learned_prior_beats_total_variation_on_a_sample():
+    from scenes import SAMPLES
+
+    files = {"image": SAMPLES / "cell.png", "truth": SAMPLES / "cell_truth.tif"}
+    default, classical = (
+        poissonrec.reconstruct(**files),
+        poissonrec.reconstruct(**files, prior="tv"),
+    )
+    assert default.prior == "learned"
+    assert default.psnr > classical.psnr + 0.5
+
+
+def test_the_default_takes_a_classical_prior_where_it_fits_better(monkeypatch):
+    monkeypatch.setattr("poissonrec.imaging.priors.planes.run_network", lambda planes, _: planes)
+    result = poissonrec.reconstruct(poissonrec.simulate(discs(), 10).observed)
+    assert result.prior == "tv"
+    assert "tv prior fits held-out photons better" in result.warnings[0]
+
+
+@pytest.mark.parametrize("axes", ["YXS", "ZYX"])
+def test_what_colours_or_sections_share_is_used(axes):
+    scene = discs((64, 64))[..., None] * (1, 0.8, 0.6) if axes == "YXS" else discs((16, 48, 48))
+    made = poissonrec.simulate(scene, 8, axes=axes)
+    together, apart = (
+        poissonrec.reconstruct(made.observed, prior="learned", axes=each, truth=made.truth).psnr
+        for each in (axes, axes.replace("S", "C").replace("Z", "T"))
+    )
+    assert together > apart + 1
+
+
+def test_the_network_shows_no_seam_between_its_pieces(monkeypatch, rng):
+    noisy = (20 * discs((120, 230)) + rng.normal(size=(1, 120, 230))).astype(np.float32)
+    whole = network.run_network(noisy, (network.GAUSSIAN, 0, 0))
+    monkeypatch.setattr(network, "PIECE", 48)
+    assert np.abs(network.run_network(noisy, (network.GAUSSIAN, 0, 0)) - whole).max() < 0.1
