@@ -20,6 +20,7 @@ from typing import Any
 
 import click
 import numpy as np
+from benchmarks.common import print_table
 from numpy.typing import NDArray
 
 from poissonrec.io.tables import write_csv
@@ -129,13 +130,9 @@ def main(small: bool) -> None:
         converged, seconds, peak = pool.submit(sparse_market, 100 * size, size).result()
     with tempfile.TemporaryDirectory() as folder:
         races = [race_market(Path(folder), size, size // 5), race_game(Path(folder), size)]
-    click.echo("| Problem | poissonrec | Peer | Peer's solve | Ratio | Target | Difference |")
-    click.echo("|---|---|---|---|---|---|---|")
-    for race in races:
-        click.echo(
-            f"| {race.problem} | {race.seconds:.2f} s | {race.peer} | {race.peer_seconds:.1f} s "
-            f"| {race.ratio:.1f} | {race.target} | {race.difference} |"
-        )
+    header = ("Problem", "poissonrec, s", "Peer", "Peer's solve, s", "Ratio", "Difference")
+    rows = ((r.problem, r.seconds, r.peer, r.peer_seconds, r.ratio, r.difference) for r in races)
+    print_table("Markets and games", header, rows)
     verdict = "prices certain to 0.1 %" if converged else "NOT CONVERGED"
     click.echo(
         f"\nA sparse market of {100 * size:,} buyers and {size:,} goods, 20 valuations a buyer: "

@@ -1,12 +1,9 @@
 """Measure peak memory under a cap, what tiling costs in PSNR, and the time that a tile takes.
 
-    python scripts/benchmark_large.py [--caps] [--only stack|tiling|terabyte] [--folder SCRATCH]
-
-It needs 2.2 GB of disk. `--caps` instead runs more priors, methods and shapes under tight caps,
-starting on a cold kernel cache, which checks `imaging/footprint.py`.
+It needs 2.2 GB in the temporary folder. `caps` runs more priors, methods and shapes under tight
+caps, starting on a cold kernel cache, which checks `imaging/footprint.py`.
 """
 
-import argparse
 import json
 import math
 import os
@@ -15,16 +12,19 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import skimage.data
+from benchmarks.common import Rows, Sections
 
 from poissonrec.io import create_output
 
-Row = Sequence[object]
+section = Sections(__doc__)
+scratch = tempfile.TemporaryDirectory()
+FOLDER = Path(scratch.name)
 CAMERA = "--gain 1 --offset 0 --read-noise 0"
 BLUR_2D, BLUR_3D = "--psf gaussian:1.6", "--psf gaussian:1.5,1,1"
 GIBIBYTE_STACK = (256, 1024, 1024)
@@ -47,7 +47,7 @@ CAP_CASES = (
 )
 
 
-def make_scene(folder: Path, shape: tuple[int, ...], blur: bool, truth: bool = True) -> None:
+def make_scene(shape: tuple[int, ...], blur: bool, truth: bool = True) -> None:
     """A photograph that drifts from plane to plane, at 50 photons, written a plane at a time."""
     from scipy.ndimage import gaussian_filter
 
@@ -57,21 +57,21 @@ def make_scene(folder: Path, shape: tuple[int, ...], blur: bool, truth: bool = T
     seen = gaussian_filter(sharp, 1.6 if len(shape) == 2 else 1) if blur else sharp
     for name in ("noisy", "truth")[: 1 + truth]:
         axes = "ZYX"[-len(shape) :]
-        with create_output(folder / f"{name}.tif", shape, axes=axes, overwrite=True) as target:
+        with create_output(FOLDER / f"{name}.tif", shape, axes=axes, overwrite=True) as target:
             for index in np.ndindex(shape[:-2]):
                 plane = np.roll(seen if name == "noisy" else sharp, sum(index) // 4, 1)
                 target[index] = rng.poisson(plane) if name == "noisy" else plane
 
 
-def command(folder: Path, options: str, cap: str) -> list[str]:
-    files = [str(folder / "noisy.tif"), "-o", str(folder / "restored.tif"), "--overwrite", "--json"]
+def command(options: str, cap: str) -> list[str]:
+    files = [str(FOLDER / "noisy.tif"), "-o", str(FOLDER / "restored.tif"), "--overwrite", "--json"]
     flags = f"{options} {CAMERA} --max-memory {cap}".split()
     return [sys.executable, "-m", "poissonrec", "denoise", *files, *flags]
 
 
-def run(folder: Path, options: str, cap: str) -> dict[str, Any]:
+def run(options: str, cap: str) -> dict[str, Any]:
     """The command's JSON, with its peak resident memory in MB."""
-    with subprocess.Popen(command(folder, options, cap), stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command(options, cap), stdout=subprocess.PIPE) as process:
         assert process.stdout
         printed = process.stdout.read()
         usage = os.wait4(process.pid, 0)[2]
@@ -79,8 +79,8 @@ def run(folder: Path, options: str, cap: str) -> dict[str, Any]:
     return {**json.loads(printed), "peak": f"{peak:.0f}MB", "cpu": usage.ru_utime + usage.ru_stime}
 
 
-def least_cap(folder: Path, options: str) -> str:
-    refusal = subprocess.run(command(folder, options, "1MB"), capture_output=True, text=True).stderr
+def least_cap(options: str) -> str:
+    refusal = subprocess.run(command(options, "1MB"), capture_output=True, text=True).stderr
     match = re.search(r"at least (\S+);", refusal)
     assert match, refusal
     return match[1]
@@ -90,36 +90,56 @@ def sizes(shape: Iterable[int]) -> str:
     return " x ".join(map(str, shape))
 
 
-def stack_rows(folder: Path) -> Iterator[Row]:
-    yield "1 GiB float32 stack", "Options", "Cap", "Peak memory", "Tiles", "Seconds", "CPU seconds"
+@section(
+    "A 1 GiB stack", "Image", "Options", "Cap", "Peak memory", "Tiles", "Seconds", "CPU seconds"
+)
+def stack() -> Rows:
     options = f"{BLUR_3D} --prior none --iterations 5"
-    make_scene(folder, GIBIBYTE_STACK, blur=True, truth=False)
-    done = run(folder, options, "1GB")
+    make_scene(GIBIBYTE_STACK, blur=True, truth=False)
+    done = run(options, "1GB")
     times = (f"{done[name]:.0f}" for name in ("seconds", "cpu"))
     yield sizes(GIBIBYTE_STACK), f"`{options}`", "1GB", done["peak"], done["tiles"], *times
 
 
-def tiling_rows(folder: Path) -> Iterator[Row]:
-    yield "Image", "Options", "Least cap", "Peak memory", "Tiles", "Whole, dB", "Tiled, dB"
+@section(
+    "What tiling costs",
+    "Image",
+    "Options",
+    "Least cap",
+    "Peak memory",
+    "Tiles",
+    "Whole, dB",
+    "Tiled, dB",
+)
+def tiling() -> Rows:
     for shape, options in TILING_CASES:
-        make_scene(folder, shape, "--psf" in options)
-        scored = f"{options} --truth {folder / 'truth.tif'}"
-        cap = least_cap(folder, scored)
-        whole, tiled = run(folder, scored, "8GB"), run(folder, scored, cap)
+        make_scene(shape, "--psf" in options)
+        scored = f"{options} --truth {FOLDER / 'truth.tif'}"
+        cap = least_cap(scored)
+        whole, tiled = run(scored, "8GB"), run(scored, cap)
         scores = (f"{done['psnr']:.3f}" for done in (whole, tiled))
         yield sizes(shape), f"`{options}`", cap, tiled["peak"], tiled["tiles"], *scores
 
 
-def cap_rows(folder: Path) -> Iterator[Row]:
-    yield "Image", "Options", "Cap", "Peak memory", "Tiles"
-    os.environ["NUMBA_CACHE_DIR"] = str(folder / "kernels")
+@section("Tight caps", "Image", "Options", "Cap", "Peak memory", "Tiles")
+def caps() -> Rows:
+    os.environ["NUMBA_CACHE_DIR"] = str(FOLDER / "kernels")
     for shape, options, given in CAP_CASES:
-        make_scene(folder, shape, "--psf" in options, truth=False)
-        done = run(folder, options, cap := given or least_cap(folder, options))
+        make_scene(shape, "--psf" in options, truth=False)
+        done = run(options, cap := given or least_cap(options))
         yield sizes(shape), f"`{options}`" if options else "", cap, done["peak"], done["tiles"]
 
 
-def terabyte_rows(folder: Path) -> Iterator[Row]:
+@section(
+    f"A terabyte at {TERABYTE_CAP} a task",
+    "Job",
+    "Prior",
+    "Tile",
+    "Tiles",
+    "Core seconds a tile",
+    "Core hours",
+)
+def terabyte() -> Rows:
     """One core's time on a small window, scaled by the pixels in the tiles of a 16-bit stack."""
     # Imported last: a child's peak memory starts from that of its parent.
     from poissonrec.imaging.budget import Budget, Storage
@@ -131,46 +151,24 @@ def terabyte_rows(folder: Path) -> Iterator[Row]:
     from poissonrec.io import Picture
     from poissonrec.io.lazy import View
 
-    yield f"1 TB at {TERABYTE_CAP}", "Prior", "Tile", "Tiles", "Core seconds a tile", "Core hours"
-    make_scene(folder, TIMED_WINDOW, blur=True, truth=False)
+    make_scene(TIMED_WINDOW, blur=True, truth=False)
     huge = View(np.broadcast_to(np.uint16(0), TERABYTE_STACK), range(3), TERABYTE_STACK)
     blur = BLUR_3D.split()[1]
     for psf, prior in ((None, "learned"), (blur, "none"), (blur, "tv"), (blur, "learned")):
         fixed: dict[str, Any] = {"iterations": 30} if prior == "none" else {"strength": 1}
         options = Options(psf=psf, prior=prior, gain=1, workers=1, max_memory=TERABYTE_CAP, **fixed)
-        source = open_source(folder / "noisy.tif", options)
+        source = open_source(FOLDER / "noisy.tif", options)
         plan = restore(source, options)[1]
         started = time.process_time()
         restore_parts(source, whole_parts(source, plan), Outputs(None), unreported)
         seconds = time.process_time() - started
         budget = Budget(open_source(Picture(huge, "ZYX"), options), options, plan.psfs, Storage())
-        tiling = budget.allot(plan).tiling
-        seconds *= math.prod(tiling.window) / math.prod(TIMED_WINDOW)
+        tiles = budget.allot(plan).tiling
+        seconds *= math.prod(tiles.window) / math.prod(TIMED_WINDOW)
         name = prior if psf is None or prior != "none" else "none, 30 iterations"
-        costs = f"{seconds:.0f}", f"{seconds * len(tiling) / 3600:.0f}"
-        yield f"`{BLUR_3D}`" if psf else "denoise", name, sizes(tiling.window), len(tiling), *costs
-
-
-def print_table(rows: Iterator[Row]) -> None:
-    header = next(rows)
-    print(f"| {' | '.join(map(str, header))} |\n{'|---' * len(header)}|")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
-    print()
-
-
-def main() -> None:
-    tables = {"stack": stack_rows, "tiling": tiling_rows, "terabyte": terabyte_rows}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--caps", action="store_true")
-    parser.add_argument("--only", choices=tables)
-    parser.add_argument("--folder", help="where the scratch files go")
-    given = parser.parse_args()
-    chosen = [tables[given.only]] if given.only else list(tables.values())
-    with tempfile.TemporaryDirectory(dir=given.folder) as scratch:
-        for table in [cap_rows] if given.caps else chosen:
-            print_table(table(Path(scratch)))
+        costs = f"{seconds:.0f}", f"{seconds * len(tiles) / 3600:.0f}"
+        yield f"`{BLUR_3D}`" if psf else "denoise", name, sizes(tiles.window), len(tiles), *costs
 
 
 if __name__ == "__main__":
-    main()
+    section.main()

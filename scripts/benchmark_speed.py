@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from benchmarks import peers
-from benchmarks.common import Image, Rows, Sections
+from benchmarks.common import Image, Rows, Sections, seconds
 from scipy import fft, signal
 from skimage import data, restoration
 
@@ -24,15 +24,6 @@ section = Sections(__doc__)
 CASES = {(512, 512): 15, (2048, 2048): 25, (64, 256, 256): 31}
 METHODS = ("lr", "rmd", "adamir", "cmp")
 COUNTS: dict[str, Any] = {"gain": 1, "offset": 0, "prior": "none"}
-
-
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
 
 
 def make_psf(side: int, ndim: int, separable: bool) -> Image:

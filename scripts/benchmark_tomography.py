@@ -3,13 +3,10 @@
 python scripts/benchmark_tomography.py
 """
 
-import time
-from collections.abc import Callable
 from itertools import chain
-from typing import Any
 
 import numpy as np
-from benchmarks.common import Image, Rows, print_table, real
+from benchmarks.common import Image, Rows, print_table, real, seconds
 from scipy.ndimage import gaussian_filter
 from skimage.data import shepp_logan_phantom
 from skimage.transform import iradon, iradon_sart, radon, resize
@@ -66,29 +63,20 @@ def quality() -> Rows:
         title = ""
 
 
-def quickest(work: Callable[[], Any]) -> float:
-    """Milliseconds, at the best of five; the first run also compiles."""
-    times = []
-    for _ in range(5):
-        started = time.perf_counter()
-        work()
-        times.append(1000 * (time.perf_counter() - started))
-    return min(times)
-
-
 def speed() -> Rows:
     angles, picture = np.arange(180.0), phantom(256).astype(np.float32)
     operator = Radon(angles, 256, circle=True)
-    theirs = quickest(lambda: iradon(radon(picture, angles), angles, filter_name=None))
+    theirs = seconds(lambda: iradon(radon(picture, angles), angles, filter_name=None), 5)
     titles = {
         1: "Projection and back-projection, 256 x 256, 180 angles: one core",
         None: "all cores",
     }
     for workers, title in titles.items():
         with limit_workers(workers):
-            ours = quickest(lambda: operator.back_project(operator.project(as_volume(picture))))
+            ours = seconds(lambda: operator.back_project(operator.project(as_volume(picture))), 5)
         peer = "`radon`, unfiltered `iradon`"
-        yield [title, f"{ours:.1f} ms", peer, f"{theirs:.0f} ms", f"{theirs / ours:.1f} times"]
+        mine, other = (f"{1000 * taken:.1f} ms" for taken in (ours, theirs))
+        yield [title, mine, peer, other, f"{theirs / ours:.1f} times"]
 
 
 def combined_frames(chosen: slice, which: str) -> Rows:

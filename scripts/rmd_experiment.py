@@ -4,13 +4,13 @@ python scripts/rmd_experiment.py [--size N] [--passes N] [--output FOLDER]
 """
 
 import math
-from collections.abc import Iterator
 from functools import cache
 from io import BytesIO
 from pathlib import Path
 
 import click
 import numpy as np
+from benchmarks.common import Rows, print_table
 from experiments.minibatch_denoising import Entrant, Run, entrants, run
 from matplotlib.figure import Figure
 from PIL import Image
@@ -53,16 +53,14 @@ def compare(counts: Array, passes: int) -> dict[str, Setting]:
     return {"Each step tuned": tuned, "One common step": common}
 
 
-def tabulate(settings: dict[str, Setting]) -> Iterator[str]:
-    yield "| Setting | Method | First step | Last iterate | Average | RMD's lead, in orders |"
-    yield "|---|---|---|---|---|---|"
+def tabulate(settings: dict[str, Setting]) -> Rows:
     for title, runs in settings.items():
         best = min(each.last[-1] for name, (_, each) in runs.items() if name.startswith("RMD"))
         for at, (name, (step, each)) in enumerate(runs.items()):
             ends = each.last[-1], each.average[-1]
             losses = [f"{end:.2g}" if math.isfinite(end) else "diverged" for end in ends]
             lead = "" if name.startswith("RMD") else f"{math.log10(ends[0] / best):.1f}"
-            yield f"| {' | '.join(['' if at else title, name, f'{step:.2g}', *losses, lead])} |"
+            yield "" if at else title, name, f"{step:.2g}", *losses, lead
 
 
 def save(figure: Figure, path: Path, colours: int) -> None:
@@ -111,7 +109,8 @@ def main(size: int, passes: int, output: Path) -> None:
     output.mkdir(parents=True, exist_ok=True)
     draw_curves(settings, output / "rmd-losses.png")
     draw_pictures(truth, counts, settings, output / "rmd-pictures.png")
-    click.echo("\n".join(tabulate(settings)))
+    header = ("Setting", "Method", "First step", "Last iterate", "Average", "RMD's lead, in orders")
+    print_table("KL loss at the end", header, tabulate(settings))
 
 
 if __name__ == "__main__":

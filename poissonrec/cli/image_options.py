@@ -92,7 +92,7 @@ solver_options = together(
         default="lr",
         metavar="NAME",
         help="lr (accelerated Lucy-Richardson, the default), rmd, adamir or cmp. Variants: "
-        "lr-plain, rmd-poincare, rmd-inverse-square, adamir-literal, cmp-burg, burg.",
+        "lr-plain, rmd-poincare, rmd-inverse-square, adamir-paper, cmp-burg, burg.",
     ),
     click.option(
         "--prior",

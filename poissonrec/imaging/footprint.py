@@ -29,7 +29,7 @@ METHOD_BYTES = {
     "lr": 0,
     "lr-plain": 0,
     "adamir": 4,
-    "adamir-literal": 4,
+    "adamir-paper": 4,
     "rmd": 27,
     "burg": 35,
     "cmp-burg": 39,

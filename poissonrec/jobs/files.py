@@ -20,17 +20,10 @@ from poissonrec.imaging.result import Result
 from poissonrec.imaging.running import PIXELS_A_CORE
 from poissonrec.imaging.source import Source
 from poissonrec.imaging.threads import limit_workers, worker_count
-from poissonrec.io import (
-    Picture,
-    check_output,
-    create_output,
-    default_output,
-    open_image,
-    write_image,
-)
+from poissonrec.io import Picture, check_output, create_output, open_image, write_image
 from poissonrec.io.lazy import Box, LazyArray, reshaped
 from poissonrec.io.pieces import output_cells, writes_in_pieces
-from poissonrec.io.writing import lost_in
+from poissonrec.io.writing import default_output, lost_in
 from poissonrec.jobs.job import Job
 from poissonrec.jobs.pools import Processes
 from poissonrec.jobs.settings import planned_iterations, recorded_settings

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from poissonrec.errors import InputError
-from poissonrec.io import Picture, default_output
+from poissonrec.io import Picture
 from poissonrec.io.formats import FORMATS, format_for_output, format_of_name, split_name
+from poissonrec.io.writing import default_output
 from poissonrec.jobs.finding import RESTORED, Found
 from poissonrec.jobs.ledger import Ledger
 

@@ -9,7 +9,8 @@ from poissonrec.imaging.operators.radon import picture_size
 from poissonrec.imaging.restoration import Progress
 from poissonrec.imaging.result import Result
 from poissonrec.imaging.sinograms import read_sinogram, tomography
-from poissonrec.io import check_output, default_output, open_image, write_image
+from poissonrec.io import check_output, open_image, write_image
+from poissonrec.io.writing import default_output
 
 CHOSEN = ("method", "prior", "strength", "iterations", "gain", "offset", "read_noise")
 GIVEN = ("circle", "subsets", "batch_size", "background", "exposure", "mask")

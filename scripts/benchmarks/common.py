@@ -1,6 +1,7 @@
-"""Outside data, and Markdown tables."""
+"""Outside data, timing, and Markdown tables."""
 
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 import poissonrec
 
 Image = NDArray[Any]
-Rows = Iterator[list[Any]]
+Rows = Iterator[Sequence[Any]]
 
 
 def data_folder() -> Path:
@@ -32,6 +33,16 @@ def photographs() -> list[Image]:
     return [
         poissonrec.read_image(path).data for path in sorted(data_folder().glob("natural/*.png"))
     ]
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best of several runs; the first may also compile."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

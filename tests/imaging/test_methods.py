@@ -110,7 +110,7 @@ FORMULAS = {
     "lr": lucy_richardson,
     "lr-plain": lambda p: lucy_richardson(p, accelerated=False),
     "adamir": adamir,
-    "adamir-literal": lambda p: adamir(p, literal=True),
+    "adamir-paper": lambda p: adamir(p, literal=True),
     "rmd": rmd,
     "rmd-inverse-square": lambda p: rmd(p, power=2, first=0.8),
     "rmd-poincare": poincare,

@@ -9,16 +9,10 @@ import numpy as np
 import pytest
 
 from poissonrec.errors import InputError
-from poissonrec.io import (
-    IMAGE_SUFFIXES,
-    Picture,
-    check_output,
-    create_output,
-    default_output,
-    read_image,
-    write_image,
-)
+from poissonrec.io import Picture, check_output, create_output, read_image, write_image
 from poissonrec.io.atomic import atomic_output
+from poissonrec.io.formats import IMAGE_SUFFIXES
+from poissonrec.io.writing import default_output
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,8 @@ import zarr
 from astropy.io import fits
 
 from poissonrec.errors import InputError
-from poissonrec.io import IMAGE_SUFFIXES, check_output, formats, open_image, read_image, write_image
+from poissonrec.io import check_output, formats, open_image, read_image, write_image
+from poissonrec.io.formats import IMAGE_SUFFIXES
 
 MILLION = 10**6
 

@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageOps
 
 from poissonrec.errors import InputError
-from poissonrec.io import default_output, open_image, read_image, write_image
+from poissonrec.io import open_image, read_image, write_image
+from poissonrec.io.writing import default_output
 
 UNUSABLE = {"blank.fits": "is blank", "table.fits": "a table and no image"}
 FOLDERS = ["png", "jpeg", "other", "tiff", "fits", "microscope"]

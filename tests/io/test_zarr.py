@@ -4,7 +4,8 @@ import zarr
 from numpy.testing import assert_array_equal
 
 from poissonrec.errors import InputError
-from poissonrec.io import Picture, default_output, open_image, read_image, write_image
+from poissonrec.io import Picture, open_image, read_image, write_image
+from poissonrec.io.writing import default_output
 
 
 def add_image(group, values):

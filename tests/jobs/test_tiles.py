@@ -58,7 +58,7 @@ def test_the_overlap_follows_the_blur_along_each_axis():
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method(both, rng, method):
     # The literal AdaMir step shrinks with the number of pixels, so each tile has its own pace.
-    share = 0.5 if method == "adamir-literal" else 0.1
+    share = 0.5 if method == "adamir-paper" else 0.1
     assert_no_seam(*both(rng.poisson(SEEN), **BLUR, method=method), SCENE, share)
 
 

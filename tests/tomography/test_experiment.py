@@ -29,4 +29,4 @@ def test_tuning_lowers_every_methods_loss_fivefold(script, rng):
     for _, run in settings["Each step tuned"].values():
         assert run.last[-1] < run.last[0] / 5
     assert len({step for step, _ in settings["One common step"].values()}) == 1
-    assert len(list(experiment.tabulate(settings))) == 14
+    assert len(list(experiment.tabulate(settings))) == 12

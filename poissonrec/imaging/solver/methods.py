@@ -142,7 +142,7 @@ METHODS = {
     "lr": ImageMethod(lucy_richardson, slowness=1),
     "lr-plain": ImageMethod(plain_lucy_richardson),
     "adamir": ImageMethod(adamir),
-    "adamir-literal": ImageMethod(literal_adamir),
+    "adamir-paper": ImageMethod(literal_adamir),
     "rmd": ImageMethod(rmd, slowness=3, longest_round=4),
     "rmd-inverse-square": ImageMethod(rmd_inverse_square, slowness=3, longest_round=4),
     "rmd-poincare": ImageMethod(rmd_poincare, slowness=3, longest_round=4),
