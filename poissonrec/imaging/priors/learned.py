@@ -10,7 +10,7 @@ from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.priors import planes, schedule
 from poissonrec.imaging.priors.base import Prior
 from poissonrec.imaging.priors.network import run_network
-from poissonrec.imaging.priors.sky import sky_under_sources
+from poissonrec.imaging.priors.sky import find_sky
 from poissonrec.imaging.smoothing import weighted_smooth
 from poissonrec.imaging.solver.measurement import Anchor, Measurement
 
@@ -59,8 +59,7 @@ class Learned(Prior):
         self._shift = self._background + np.float32(schedule.ANSCOMBE * self._blurred_gain)
         self._level = measurement.level / self._blurred_gain
         self._clean, self._stage = measurement.pilot, 0
-        framed = isinstance(operator, FrameOperator)
-        self._sky = sky_under_sources(measurement.pilot) if blurred and framed else None
+        self._sky = find_sky(measurement)
 
     def _evened_counts(self, operator: FrameOperator) -> tuple[Volume, Volume | float]:
         """Counts as they would be under a smooth exposure and background, and that exposure."""
@@ -128,6 +127,7 @@ class Learned(Prior):
         last = done == rounds - 1 and (done or not self._measurement.is_blurred)
         weight: Volume | float = LAST_STIFFNESS if last else schedule.stiffness(done, self._level)
         if done and self._sky is not None:
-            self._clean = np.maximum(self._clean, self._sky)
-            weight = np.where(self._clean < 2 * self._sky, LAST_STIFFNESS, weight)
+            sky = self._sky.level(self._clean)
+            self._clean = np.maximum(self._clean, sky)
+            weight = np.where(self._clean < 2 * sky, LAST_STIFFNESS, weight)
         return self._clean, schedule.anchor_at(self._clean, self._shift, weight)

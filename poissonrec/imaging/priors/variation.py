@@ -12,6 +12,7 @@ import numpy as np
 from poissonrec.imaging.arrays import Shape, Volume, empty
 from poissonrec.imaging.compiled import Raw, compiled, f32
 from poissonrec.imaging.priors.base import Prior
+from poissonrec.imaging.priors.sky import find_sky
 from poissonrec.imaging.solver.measurement import Anchor, Measurement
 from poissonrec.imaging.taps import sum_taps
 from poissonrec.imaging.threads import spread, sweep
@@ -22,6 +23,7 @@ BLOCK = 1024
 ROUNDS, STEPS, DUAL_STEPS = 20, 5, 6
 # Projected ascent converges for steps below twice the inverse of its curvature.
 OVERSHOOT = 1.8
+SKY_STIFFNESS = 300.0
 
 
 def differences(order: int, shape: Shape, scales: tuple[float, ...]) -> list[Difference]:
@@ -121,6 +123,7 @@ class Variation(Prior):
         shape, size = pilot.shape, pilot.size
         self.rounds, self.steps = ROUNDS, STEPS if blurred else 1
         self._inner = DUAL_STEPS * order
+        self._sky, self._held = find_sky(measurement), np.zeros(shape, bool)
         # ADMM's penalty changes only the speed. Edges far above the noise want a softer one.
         softening = 3 * np.maximum(pilot, 1) ** -0.4 if blurred else np.full_like(pilot, 2)
         self._stiffness = np.float32(order * max(strength, 1e-3)) * softening
@@ -198,4 +201,15 @@ class Variation(Prior):
             stiffness,
             floor,
         )
-        return scene, anchor
+        return self._hold_sky(scene), anchor
+
+    def _hold_sky(self, scene: Volume) -> Volume:
+        """A pixel that has once fallen below the sky stays at it."""
+        if self._sky is None:
+            return scene
+        sky = self._sky.level(scene)
+        self._held |= scene < sky
+        held, anchor = self._held, self._anchor
+        anchor.weight[held] = SKY_STIFFNESS
+        anchor.counts[held] = SKY_STIFFNESS * (sky[held] + anchor.shift[held])
+        return np.where(held, sky, scene)
