@@ -27,6 +27,12 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
+def leaf(function: Function) -> Function:
+    """A helper of kernels that allocates nothing, and so need not count references to arrays."""
+    flags: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**flags, **_OPTIONS)(function))
+
+
 @inlined
 def log(value: Raw) -> Raw:
     """The natural logarithm of a positive float32, in a form that vectorises."""

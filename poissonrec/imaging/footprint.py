@@ -1,6 +1,6 @@
 """The resident memory that a restoration takes.
 
-The figures are measured peaks. `scripts/benchmark_large.py --caps` holds them against real runs.
+The figures are measured peaks. `scripts/benchmark_large.py caps` holds them against real runs.
 """
 
 import math

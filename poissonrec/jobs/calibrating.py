@@ -37,9 +37,10 @@ class _Sample:
 
 
 def _sample(job: Job, pixels: int) -> _Sample:
-    source, channels = job.open()[1], []
+    source = job.open()[1]
+    channels: list[Planes] = []
     for channel in range(source.layout.channels):
-        planes = sample_planes(source.original, channel, source.mask)
+        planes = sample_planes(source.original, channel, source.mask, source.exposure)
         channels.append(
             [plane.copy() for plane in evenly(planes, max(1, pixels // planes[0].size))]
         )

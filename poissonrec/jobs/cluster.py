@@ -66,7 +66,8 @@ class Cluster:
         from distributed import KilledWorker, as_completed
 
         # Only a few tasks a thread are out at a time, so a terabyte does not flood the scheduler.
-        waiting, indices = list(enumerate(tasks))[::-1], {}
+        waiting = list(enumerate(tasks))[::-1]
+        indices: dict[Any, int] = {}
         running = as_completed(loop=self._client.loop)
         try:
             while waiting or indices:

@@ -17,7 +17,7 @@ def check(operator, kernel, rng):
     forward, back = operator.project(scene), operator.back_project(data)
     assert forward.dtype == back.dtype == np.float32
     np.testing.assert_allclose(
-        forward, signal.convolve(scene, kernel.astype(float), "valid"), atol=3e-5
+        forward, signal.fftconvolve(scene.astype(float), kernel.astype(float), "valid"), atol=3e-5
     )
     assert (forward * data).sum(dtype=float) == pytest.approx(
         (back * scene).sum(dtype=float), rel=1e-5
@@ -25,7 +25,7 @@ def check(operator, kernel, rng):
 
 
 @given(
-    shape=st.tuples(st.integers(1, 5), st.integers(1, 20), st.integers(1, 150)),
+    shape=st.tuples(st.integers(1, 12), st.integers(1, 70), st.integers(1, 150)),
     size=st.tuples(st.integers(1, 4), st.integers(1, 7), st.integers(2, 9)),
 )
 def test_both_algorithms_are_true_convolution_with_an_exact_adjoint(shape, size):
@@ -41,7 +41,7 @@ def test_both_algorithms_are_true_convolution_with_an_exact_adjoint(shape, size)
     [
         (np.einsum("i,j,k", bell(2), bell(1), bell(3)), DirectConvolution),
         (np.outer(bell(6), bell(6))[None], DirectConvolution),
-        (np.eye(21)[None] / 21, DirectConvolution),
+        (np.eye(9)[None] / 9, DirectConvolution),
         (
             np.random.default_rng(0).dirichlet(np.ones(11 * 12 * 13)).reshape(11, 12, 13),
             FourierConvolution,

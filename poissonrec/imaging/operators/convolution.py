@@ -12,7 +12,7 @@ from poissonrec.imaging.operators.stencil import Stencil, Term, tap_count
 # A factored kernel may differ from the given one by this share of its total weight.
 FACTOR_TOLERANCE = 1e-5
 # A pair of Fourier transforms costs about as much a pixel as this many direct taps.
-FOURIER_TAPS = 240
+FOURIER_TAPS = 130
 
 
 class Convolution(FrameOperator):

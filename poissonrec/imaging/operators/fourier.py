@@ -1,16 +1,111 @@
-"""Convolution by Fourier transforms that skip the padding and stay in the cache."""
+"""Convolution by Fourier transforms that fill the processor's vectors and stay in its cache.
 
-from collections.abc import Callable
+SciPy's wheels use a quarter of a modern vector, and would take three times as long.
+
+Rows `j` and `j + n` become one complex row, turned by `j / n` of a right angle. A complex transform
+of length `n` then convolves the `2 n` real rows, with light that wraps round changing its sign.
+The spectrum is held as (planes, strips of 16 columns, rows) of `lanes` values.
+"""
 
 import numpy as np
-from scipy import fft
 
 from poissonrec.imaging.arrays import Shape, Volume
+from poissonrec.imaging.compiled import Raw, compiled, f32
+from poissonrec.imaging.operators.butterflies import get, plan, put, roots, transform, turn
 from poissonrec.imaging.operators.convolution import Convolution
-from poissonrec.imaging.threads import spread, worker_count
+from poissonrec.imaging.operators.lanes import (
+    HALF,
+    WHOLE,
+    load,
+    repeat,
+    store_real,
+    swap,
+    transpose,
+)
+from poissonrec.imaging.threads import spread
 
-# Complex numbers in a block that is transformed, multiplied and transformed back while cached.
-BLOCK = 1 << 16
+
+@compiled
+def _down_rows(
+    work: Raw, image: Raw, first: int, plan: Raw, twist: Raw, back: bool, start: int, stop: int
+) -> None:
+    """From the image's whole strips to those of `work` from the `first` on, or back."""
+    (_, rows, columns), half = image.shape, len(twist)
+    for index in range(start, stop):
+        plane, strip = divmod(index, columns // HALF)
+        line, corner = work[plane, first + strip], plane * rows * columns + strip * HALF
+        if back:
+            transform(line, plan, back)
+        for row in range(half):
+            upper = corner + min(row, rows - 1) * columns
+            lower = corner + min(row + half, rows - 1) * columns
+            if back:
+                value = turn(get(line, row), twist, row)
+                if row < rows:
+                    store_real(image, upper, swap(value))
+                if row + half < rows:
+                    store_real(image, lower, value)
+            else:
+                present = repeat(f32(row < rows), f32(row + half < rows))
+                put(line, row, turn(load(image, upper, lower) * present, twist, row))
+        if not back:
+            transform(line, plan, back)
+
+
+@compiled
+def _through_planes(work: Raw, planes: int, plan: Raw, back: bool, start: int, stop: int) -> None:
+    """Only the first `planes` are read, or on the way back written."""
+    depth, apart = len(work), work.shape[1] * work.shape[2]
+    # Neighbouring lines go together, so that memory is read in runs.
+    lines = np.empty((HALF, depth, WHOLE), np.float32)
+    for at in range(start * HALF, stop * HALF, HALF):
+        for plane in range(depth):
+            for k in range(HALF):
+                present = back or plane < planes
+                value = get(work, plane * apart + at + k) if present else repeat(f32(0), f32(0))
+                put(lines, k * depth + plane, value)
+        for k in range(HALF):
+            transform(lines[k], plan, back)
+        for plane in range(planes if back else depth):
+            for k in range(HALF):
+                put(work, plane * apart + at + k, get(lines, k * depth + plane))
+
+
+@compiled
+def _along_columns(
+    work: Raw, strips: int, spectrum: Raw, plan: Raw, sign: int, start: int, stop: int
+) -> None:
+    """Transform, multiply by the spectrum (its conjugate if `sign` is -1), and transform back.
+
+    Only the first `strips` are read. With a `sign` of 0 the transform becomes the spectrum.
+    """
+    _, all_strips, rows, _ = work.shape
+    line = np.empty((all_strips * HALF, WHOLE), np.float32)
+    for index in range(start, stop):
+        plane, band = divmod(index, rows // HALF)
+        factors = spectrum[plane % len(spectrum), band]
+        corner = (plane * all_strips * rows + band * HALF) * WHOLE
+        for strip in range(strips):
+            transpose(line, strip * HALF * WHOLE, work, corner + strip * rows * WHOLE)
+        line[strips * HALF :] = 0
+        transform(line, plan, np.bool_(False))
+        for column in range(len(factors)):
+            value, real = get(line, column), column * WHOLE
+            if sign:
+                odd = (
+                    value * load(factors, real + HALF, real + HALF) * repeat(f32(sign), f32(-sign))
+                )
+                put(line, column, swap(value) * load(factors, real, real) + odd)
+            else:
+                put(factors, column, value)
+        if sign:
+            transform(line, plan, np.bool_(True))
+            for strip in range(all_strips):
+                transpose(work, corner + strip * rows * WHOLE, line, strip * HALF * WHOLE)
+
+
+def _strips(size: int) -> int:
+    return -(-size // HALF)
 
 
 class FourierConvolution(Convolution):
@@ -20,72 +115,60 @@ class FourierConvolution(Convolution):
         super().__init__(kernel, shape)
         planes, rows, columns = self.scene_shape
         self._deep = len(kernel) > 1
-        self._columns = fft.next_fast_len(columns, real=True)
-        padded = (fft.next_fast_len(planes) if self._deep else planes, fft.next_fast_len(rows))
-        sizes = (padded[0] if self._deep else 1, padded[1], self._columns)
-        spectrum = fft.rfft(kernel, self._columns, axis=2)
-        for axis in (1, 0):
-            spectrum = fft.fft(spectrum, sizes[axis], axis=axis, workers=worker_count())
-        # Shift the kernel so that the frame starts at index zero.
-        for axis, (n, size) in enumerate(zip(kernel.shape, sizes, strict=True)):
-            turns = np.arange(spectrum.shape[axis]) * (n - 1) / size
-            others = tuple(other for other in range(3) if other != axis)
-            spectrum *= np.expand_dims(np.exp(2j * np.pi * turns).astype(np.complex64), others)
-        self._spectrum = spectrum
-        self._work = np.empty((*padded, spectrum.shape[2]), np.complex64)
+        self._plans = plan(planes if self._deep else 1), plan(-(-rows // 2)), plan(columns)
+        depth, half, width = (len(table) for _, table in self._plans)
+        self._twist = roots(half, 4 * half) * np.array([1, -1], np.float32)
+        self._work = np.zeros(
+            (max(depth, planes), _strips(width), _strips(half) * HALF, WHOLE), np.float32
+        )
+        self._spectrum = np.empty((depth, _strips(half), width, WHOLE), np.float32)
+        # The kernel ends at index zero, so that the frame starts there.
+        wrapped = np.zeros((depth, 2 * half, width), np.float32)
+        signs = np.where(np.arange(1 - kernel.shape[1], 1) < 0, -1, 1)[:, None]
+        wrapped[np.ix_(*(range(1 - n, 1) for n in kernel.shape))] = (
+            kernel * signs / (depth * half * width)
+        )
+        self._filter(wrapped, sign=0)
 
     def forward(self, scene: Volume, out: Volume) -> Volume:
-        return self._filter(scene, out, conjugate=False)
+        self._filter(scene, sign=1)
+        return self._finish(out)
 
     def adjoint(self, data: Volume, out: Volume) -> Volume:
-        return self._filter(data, out, conjugate=True)
+        self._filter(data, sign=-1)
+        return self._finish(out)
 
-    def _filter(self, source: Volume, out: Volume, conjugate: bool) -> Volume:
-        work = self._work
-        # The last axis to be transformed is multiplied and transformed back in the same block.
-        last_axis, block_axis = (0, 1) if self._deep else (1, 2)
-        filled = source.shape[last_axis]
+    def _spread(self, kernel: Raw, count: int, *arguments: Raw) -> None:
+        spread(lambda *part: kernel(self._work, *arguments, *part), count, self._work.size)
 
-        def begin(block: tuple[slice, slice]) -> None:
-            part = source[block]
-            planes, rows = block
-            work[planes, rows.start : rows.start + part.shape[1]] = fft.rfft(part, self._columns)
-            if self._deep:
-                work[planes, part.shape[1] :] = 0
-                work[planes] = fft.fft(work[planes], axis=1, overwrite_x=True)
+    def _rows(self, image: Volume, first: int, back: bool) -> None:
+        count = len(image) * (image.shape[2] // HALF)
+        self._spread(_down_rows, count, image, first, self._plans[1], self._twist, back)
 
-        def multiply(start: int, stop: int) -> None:
-            width = max(1, BLOCK * work.shape[block_axis] // work.size)
-            for at in range(start, stop, width):
-                block = (slice(None),) * block_axis + (slice(at, min(at + width, stop)),)
-                lead = (slice(None),) * last_axis
-                part = work[block][(*lead, slice(filled))]
-                part = fft.fft(part, work.shape[last_axis], axis=last_axis)
-                part *= self._spectrum[block].conj() if conjugate else self._spectrum[block]
-                kept = (*lead, slice(out.shape[last_axis]))
-                work[block][kept] = fft.ifft(part, axis=last_axis, overwrite_x=True)[kept]
+    def _planes(self, image: Volume, back: bool) -> None:
+        if self._deep:
+            count = self._work[0].size // (HALF * WHOLE)
+            self._spread(_through_planes, count, len(image), self._plans[0], back)
 
-        def end(block: tuple[slice, slice]) -> None:
-            target = out[block]
-            part = fft.ifft(work[block[0]], axis=1, overwrite_x=True) if self._deep else work[block]
-            target[:] = fft.irfft(part[:, : target.shape[1]], self._columns)[..., : out.shape[2]]
+    def _filter(self, source: Volume, sign: int) -> None:
+        planes, rows, columns = source.shape
+        whole, rest = divmod(columns, HALF)
+        self._rows(np.ascontiguousarray(source, np.float32), 0, back=False)
+        if rest:
+            edge = np.zeros((planes, rows, HALF), np.float32)
+            edge[..., :rest] = source[..., -rest:]
+            self._rows(edge, whole, back=False)
+        self._planes(source, back=False)
+        count = (len(self._work) if self._deep else planes) * self._spectrum.shape[1]
+        self._spread(_along_columns, count, _strips(columns), self._spectrum, self._plans[2], sign)
 
-        self._in_blocks(begin, source.shape)
-        spread(multiply, work.shape[block_axis], 4 * work.size)
-        self._in_blocks(end, out.shape)
+    def _finish(self, out: Volume) -> Volume:
+        planes, rows, columns = out.shape
+        whole, rest = divmod(columns, HALF)
+        self._planes(out, back=True)
+        self._rows(out, 0, back=True)
+        if rest:
+            edge = np.empty((planes, rows, HALF), np.float32)
+            self._rows(edge, whole, back=True)
+            out[..., -rest:] = edge[..., :rest]
         return out
-
-    def _in_blocks(self, task: Callable[[tuple[slice, slice]], None], shape: Shape) -> None:
-        """Run a task on whole planes of a stack, or on bands of rows when planes are apart."""
-        planes, rows, _ = shape
-        band = rows if self._deep else max(1, BLOCK // self._columns)
-        blocks = [
-            (slice(plane, plane + 1), slice(row, min(row + band, rows)))
-            for plane in range(planes)
-            for row in range(0, rows, band)
-        ]
-        spread(
-            lambda start, stop: list(map(task, blocks[start:stop])),
-            len(blocks),
-            4 * self._work.size,
-        )

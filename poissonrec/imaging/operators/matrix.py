@@ -95,7 +95,7 @@ def check_matrix(given: Any) -> Any:
             "the matrix must be a 2D array of real numbers, a sparse matrix or a LinearOperator."
         )
     matrix = sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix
-    entries = matrix.data if sparse.issparse(matrix) else matrix
+    entries = np.asarray(matrix.data if sparse.issparse(matrix) else matrix)
     if not entries.min(initial=0) >= 0 or not np.isfinite(entries.max(initial=0)):
         raise InputError(NOT_NEGATIVE)
     return matrix

@@ -27,10 +27,14 @@ def _filter_rows(
     pitch = margin * 2 + max(columns, width)
     lines = np.zeros(terms * pitch, np.float32)
     along_at = along_offsets[0] * pitch + along_offsets[1]
+    deep = across_planes.any() and not across_rows.any()
     offsets = np.empty(len(across_weights), np.int64)
     weights = np.empty(len(across_weights), np.float32)
     for index in range(start, stop):
+        # Go along the axis that the taps span, so that what they read is still in the cache.
         plane, row = divmod(index, out.shape[1])
+        if deep:
+            row, plane = divmod(index, out.shape[0])
         for term in range(terms):
             count = 0
             for k in range(across_ends[term], across_ends[term + 1]):
@@ -40,7 +44,14 @@ def _filter_rows(
                     count += 1
             sum_taps(lines, term * pitch + margin, columns, flat, 0, offsets, weights, count)
         sum_taps(
-            target, index * width, width, lines, margin, along_at, along_weights, len(along_at)
+            target,
+            (plane * out.shape[1] + row) * width,
+            width,
+            lines,
+            margin,
+            along_at,
+            along_weights,
+            len(along_at),
         )
 
 

@@ -46,7 +46,7 @@ class Learned(Prior):
         # Blur passes low frequencies, where correlated noise is this much stronger.
         self._blurred_gain = self._gain * math.prod(1 + 2 * c for c in measurement.correlation)
         self._joint = joint and len(measurement.pilot) > 1
-        self._section_axes = (0,)
+        self._section_axes: tuple[int, ...] = (0,)
         operator = measurement.operator
         if isinstance(operator, FrameOperator) and len(operator.kernel) > 1:
             self._blurred_gain *= _section_variance(operator.kernel)

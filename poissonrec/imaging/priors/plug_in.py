@@ -45,7 +45,7 @@ class PlugIn(Prior):
 
     def _denoised(self, scene: Volume, noise: float, turn: int) -> Volume:
         # Changing the flip averages out the network's quirks.
-        flips = [axis for axis in (1, 2) if turn & axis]
+        flips = tuple(axis for axis in (1, 2) if turn & axis)
         noisy = np.flip(scene, flips) / np.float32(noise)
         if self._joint:
             refine = partial(planes.refine_jointly, condition=CONDITION)
