@@ -102,7 +102,7 @@ def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option(
-    "--steps", default=23_000, show_default=True, help="Total steps, earlier runs included."
+    "--steps", default=30_000, show_default=True, help="Total steps, earlier runs included."
 )
 @click.option("--seed", default=0, show_default=True)
 @click.option("--threads", default=1, show_default=True)

@@ -11,21 +11,15 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path, readable=False)
 
 
-class Numbers(click.ParamType[Any]):
+def numbers(text: str) -> float | tuple[float, ...] | None:
     """A number, or numbers with commas between them: one for each channel."""
-
-    name = "number"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if not isinstance(value, str):
-            return value
-        if value.lower() == "auto":
-            return None
-        try:
-            numbers = tuple(map(float, value.split(",")))
-        except ValueError:
-            self.fail(f"{value!r} is not a number, or a list such as 2,3.5.", param, ctx)
-        return numbers[0] if len(numbers) == 1 else numbers
+    if text.lower() == "auto":
+        return None
+    try:
+        listed = tuple(map(float, text.split(",")))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number, or a list such as 2,3.5.") from None
+    return listed[0] if len(listed) == 1 else listed
 
 
 def _number_or_path(context: click.Context, parameter: click.Parameter, value: str | None) -> Any:
@@ -82,9 +76,9 @@ truth_options = together(
     click.option("--data-range", type=float, help="Replaces the truth's maximum in those scores."),
 )
 camera_options = together(
-    click.option("--gain", type=Numbers(), help="File units a photon; 2,3.5 for two channels."),
-    click.option("--offset", type=Numbers(), help="The value of a pixel with no light."),
-    click.option("--read-noise", type=Numbers(), help="Its standard deviation, in file units."),
+    click.option("--gain", type=numbers, help="File units a photon; 2,3.5 for two channels."),
+    click.option("--offset", type=numbers, help="The value of a pixel with no light."),
+    click.option("--read-noise", type=numbers, help="Its standard deviation, in file units."),
 )
 solver_options = together(
     click.option(
@@ -101,12 +95,12 @@ solver_options = together(
         help="learned, tv, hessian or none. The default, auto, is learned unless another fits "
         "held-out photons better.",
     ),
-    click.option("--strength", type=Numbers(), help="The prior's weight, or auto (the default)."),
+    click.option("--strength", type=numbers, help="The prior's weight, or auto (the default)."),
     click.option("--iterations", type=int, help="An exact count, in place of the automatic stop."),
 )
 detector_options = together(
     camera_options,
-    click.option("--saturation", type=Numbers(), help="Values from here up mean 'at least this'."),
+    click.option("--saturation", type=numbers, help="Values from here up mean 'at least this'."),
     background_option,
     click.option("--exposure", type=PATH, help="An exposure map or a flat field."),
     click.option("--mask", type=PATH, help="Leave out the pixels where this image is not zero."),

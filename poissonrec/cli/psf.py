@@ -38,6 +38,11 @@ def command(
       widefield:na=1.45,n=1.512,wavelength=461,xy=130,z=300
       confocal:na=1.4,wavelength=520,excitation=488,pinhole=1,xy=50,z=150
       beads:FILE
+
+    \b
+    Examples:
+      poissonrec psf beads:beads.tif -o psf.tif --sections psf.png
+      poissonrec psf confocal --like cells.nd2 --channel 1
     """
     from poissonrec.imaging.psf import survey
     from poissonrec.io import check_output

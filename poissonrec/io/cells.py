@@ -70,7 +70,7 @@ def _guess_delimiter(text: str) -> str:
     def fit(delimiter: str) -> tuple[int, int]:
         rows = islice(_split(sample, delimiter), _SAMPLE_ROWS)
         tails = [row.cells[1:_SAMPLE_CELLS] for row in rows if len(row.cells) > 1]
-        numeric = sum(all(is_number(cell) for cell in tail if cell) for tail in tails)
+        numeric = sum(all(map(is_number, filter(None, tail))) for tail in tails if any(tail))
         # Names hold spaces, so a tie never goes to the space.
         return numeric, 0 if delimiter == " " else len(tails)
 

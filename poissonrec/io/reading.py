@@ -37,6 +37,12 @@ def blame_file(path: Path) -> Iterator[None]:
         raise
     except PermissionError as error:
         raise InputError(f"no permission to read {path}; check its owner and mode") from error
+    except ImportError as error:
+        detail = " ".join(str(error).split())[:120]
+        raise InputError(
+            f"a library that reads {path} does not load ({detail}); "
+            "pip install --upgrade 'poissonrec[all]' mends that"
+        ) from error
     except Exception as error:
         detail = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(

@@ -137,3 +137,8 @@ def test_any_file_gives_a_table_or_one_line(read, text):
     else:
         assert table.valuations.shape == (len(table.buyers), len(table.goods))
         assert table.valuations.min() >= 0
+
+
+def test_a_name_that_ends_in_a_comma_does_not_make_that_the_separator(read):
+    table = read("buyer;tea,\nAl;1,5")
+    assert (table.goods, table.valuations.tolist()) == (["tea,"], [[1.5]])

@@ -130,3 +130,13 @@ def test_a_png_loads_no_other_formats_library(tmp_path):
         "print(*{'tifffile', 'PIL', 'astropy', 'zarr', 'scipy', 'nd2'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "a.png"]).split() == []
+
+
+def test_a_library_that_does_not_load_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    def outdated(*arguments, **options):
+        raise ImportError("cannot import name 'codec'")
+
+    write_image(tmp_path / "a.tif", np.eye(4))
+    monkeypatch.setattr("tifffile.TiffFile", outdated)
+    with pytest.raises(InputError, match="does not load"):
+        read_image(tmp_path / "a.tif")

@@ -126,3 +126,9 @@ def test_any_text_gives_a_kernel_or_a_refusal(texts, drawn, ndim):
     else:
         assert made.dtype == np.float32 and 2 <= made.ndim <= ndim and made.min() >= 0
         assert made.sum(dtype=float) == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize(("sampling", "name"), [("xy=300,z=20", "z"), ("xy=5,z=9000", "xy")])
+def test_sampling_far_finer_than_the_optics_is_refused_at_once(sampling, name):
+    with pytest.raises(InputError, match=f"voxels long at this {name} and na"):
+        load_psf(f"confocal:na=0.1,wavelength=520,{sampling}", ndim=3, image_shape=(9, 9, 9))

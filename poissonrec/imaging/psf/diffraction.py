@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import j0, roots_legendre
 
+from poissonrec.errors import InputError
 from poissonrec.imaging.psf.kernel import Array, check_kernel_size, trimmed
 from poissonrec.imaging.psf.microscope import Microscope
 
@@ -24,6 +25,8 @@ _WIDEFIELD_REACH = (16, 20)
 _CONFOCAL_REACH = (6, 6)
 _PLANE_REACH = 8
 _LEAST_REACH = 3
+# In voxels. Sampling that needs more is a slip in the units, and would take minutes.
+_MOST_RADIUS = 1000
 _COMFORTABLE_VALUES = 2**23
 _RADIAL_SAMPLES_A_RADIUS = 32
 _PIXEL_SAMPLES_A_RADIUS = 6
@@ -98,6 +101,12 @@ def _radii_in_voxels(scope: Microscope, image_shape: Sequence[int] | None) -> li
         lateral = _PLANE_REACH
     depth = _axial_zero(scope) / abs(scope.step) if scope.step else 0.0
     units = np.array([depth, *(_airy_radius(scope) / size for size in scope.pixel)])
+    for name, unit in zip(("z", "xy", "xy"), units, strict=True):
+        if _LEAST_REACH * unit > _MOST_RADIUS:
+            raise InputError(
+                f"the PSF's core would be {2 * unit:,.0f} voxels long at this {name} and na; "
+                "check both, and that lengths are in nanometres"
+            )
     reach = units * (axial, lateral, lateral)
     if image_shape is not None:
         # No pixel of the image lies further than this from another.

@@ -88,7 +88,9 @@ class Measurement:
     @cached_property
     def pixel_noise(self) -> float:
         """The usual error of a scene pixel if all others were known, from one random probe."""
-        signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), self.operator.scene_shape)
+        signs = np.random.default_rng(0).choice(
+            np.array([-1, 1], np.float32), self.operator.scene_shape
+        )
         response, model = self.operator.project(signs) * self.weights, self.expected(self.pilot)
         information = np.sum(np.square(response) / (model + 0.1 * model.mean()), dtype=np.float64)
         return float(np.sqrt(np.count_nonzero(self.sensitivity > TINY) / max(information, TINY)))
