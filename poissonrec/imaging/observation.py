@@ -146,6 +146,8 @@ class Observation:
             if camera.white is not None and self._setup.kernel is None:
                 # Without blur, nothing says how much brighter than white a pixel was.
                 np.minimum(counts, camera.white, out=counts)
+            if camera.black is not None:
+                np.maximum(counts, camera.black, out=counts)
         np.copyto(frame, np.nan, where=self.blank)
         if not self._setup.remove_hot_pixels:
             np.copyto(frame, self.values, where=self.hot, casting="unsafe")

@@ -50,9 +50,7 @@ def test_the_fermi_map_keeps_its_sky_and_its_counts(cli, data, tmp_path):
     assert cli("deconvolve", files["counts"], "-o", output, "--psf", files["psf"]).status == 0
     restored, kept = fits.getdata(output, header=True)
     assert restored.sum() == pytest.approx(counts.sum(), rel=0.01)
-    assert wcs.WCS(kept).pixel_to_world_values(7, 9) == pytest.approx(
-        wcs.WCS(header).pixel_to_world_values(7, 9)
-    )
+    np.testing.assert_allclose(*(wcs.WCS(h).pixel_to_world_values(7, 9) for h in (kept, header)))
     maps = [
         part for kind in ("psf", "background", "exposure") for part in (f"--{kind}", files[kind])
     ]

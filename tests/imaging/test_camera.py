@@ -110,3 +110,20 @@ def test_a_clean_photograph_comes_back_nearly_unchanged():
 
     clean = data.coins()
     assert poissonrec.psnr(poissonrec.reconstruct(clean).image, clean) > 42
+
+
+@pytest.mark.parametrize("size", [40, 400])
+def test_cosmic_rays_on_a_flat_frame_are_not_its_noise(size, rng):
+    frame = np.rint(rng.normal(312, 1.2, (size, size)))
+    frame[tuple(rng.integers(8, size - 8, (2, size // 20)))] += 160
+    result = poissonrec.reconstruct(frame)
+    assert not result.warnings or "curve" not in result.warnings[0]
+    assert result.image[frame > 400].min() > 450
+
+
+@pytest.mark.parametrize("psf", [None, "gaussian:1.2"])
+def test_a_region_that_is_all_clipped_to_black_stays_black(psf, rng):
+    scene = np.pad(np.linspace(20, 300, 48) * np.ones((48, 1)), 24)
+    observed = np.rint(5 * rng.poisson(scene + 40) - 300).clip(0)
+    image = poissonrec.reconstruct(observed, psf).image
+    assert image.min() == 0 and image[:16].max() < 5

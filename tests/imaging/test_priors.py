@@ -83,10 +83,9 @@ def test_faint_stars_and_the_whole_image_keep_their_flux(prior, psf, rng):
     counts = rng.poisson(stars(dict.fromkeys(places, 500), sky=1))
     image = poissonrec.reconstruct(counts, psf, prior=prior).image
     assert image.sum() == pytest.approx(counts.sum(), rel=0.01)
-    for place in places:
-        assert (aperture(image, place) - 1).sum() == pytest.approx(
-            (aperture(counts, place) - 1.0).sum(), rel=0.05
-        )
+    # A wider aperture would count the sky's own noise, which the result no longer has.
+    kept, seen = ([(aperture(a, at, 5) - 1.0).sum() for at in places] for a in (image, counts))
+    np.testing.assert_allclose(kept, seen, rtol=0.05)
 
 
 @pytest.mark.parametrize("psf", [None, "gaussian:1.6"])

@@ -36,9 +36,20 @@ class Known:
     saturation: float | None = None
 
 
+def _without_spikes(patches: Patches) -> Patches:
+    """Hot pixels and cosmic rays would make bright bins of their own, with far too much noise."""
+    power = patches.power.sum(1)
+    if not power.size:
+        return patches
+    lone = np.square(patches.brightest - patches.mean) > 0.4 * power
+    spiked = lone & (power > 4 * np.median(power))
+    # Where they are common, they are single photons.
+    return patches[~spiked] if spiked.mean() < 0.2 else patches
+
+
 def usable_patches(planes: Planes, white: float | None) -> Patches:
     patches = cosines.cut_patches(planes)
-    patches = patches[patches.darkest < patches.brightest]
+    patches = _without_spikes(patches[patches.darkest < patches.brightest])
     if white is not None and (unclipped := patches.brightest < white).sum() >= 24:
         return patches[unclipped]
     return patches

@@ -62,8 +62,9 @@ def _around(means: Floats, distance: int) -> Floats:
     beside = np.array(
         [padded[before, inner], padded[after, inner], padded[inner, before], padded[inner, after]]
     )
-    count = np.isfinite(beside).sum(0)
-    return np.where(count, np.nansum(beside, 0) / count.clip(1), means).ravel()
+    present = np.isfinite(beside)
+    count, total = present.sum(0), beside.sum(0, where=present)
+    return np.where(count, total / count.clip(1), means).ravel()
 
 
 def cut_patches(planes: Sequence[NDArray[np.generic]]) -> Patches:
