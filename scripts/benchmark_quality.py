@@ -1,5 +1,7 @@
 """Measure the quality of restorations against peers. The product is told only the PSF."""
 
+from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from poissonrec.imaging.camera.estimate import Known, estimate_camera
 from poissonrec.imaging.psf import load_psf
 
 METHODS = ("lr", "rmd", "adamir", "cmp")
+PEAKS = (4, 30, 255)
 section = Sections(__doc__)
 
 
@@ -49,42 +52,44 @@ def denoising() -> Rows:
     yield ["Mean", "", "", "", np.mean(leads)]
 
 
+@cache
+def classical_scores(blur: str, peak: float) -> Image:
+    """Mean PSNR of the input, of scikit-image, of the best total variation and of the automatic."""
+    kernel, scores = blurs()[blur], []
+    for made in observations(peak, kernel):
+        counts, truth = made.observed, made.truth
+        automatic = poissonrec.reconstruct(counts, kernel, prior="tv", truth=truth)
+        peer = peers.best_richardson_lucy(
+            counts, np.ones((1, 1)) if kernel is None else kernel, truth
+        )
+        best = peers.best_total_variation(counts, kernel, truth, automatic.strength)
+        scores.append([automatic.psnr_input, peer, best, automatic.psnr])
+    return np.mean(scores, axis=0)
+
+
 @section(
-    "Total variation and deblurring, PSNR in dB",
-    *(
-        "Blur",
-        "Peak",
-        "Input",
-        "scikit-image LR",
-        "Best TV",
-        "`--prior tv`",
-        "Default",
-        "Lead on best TV",
-    ),
+    "Total variation, PSNR in dB",
+    "Blur",
+    "Peak",
+    "Input",
+    "scikit-image LR",
+    "Best TV",
+    "`--prior tv`",
 )
+def variation() -> Rows:
+    for blur, peak in product(blurs(), PEAKS):
+        yield [blur, peak, *classical_scores(blur, peak)]
+
+
+@section("Deblurring photographs, PSNR in dB", "Blur", "Peak", "Default", "Lead on the best TV")
 def deblurring() -> Rows:
     leads = []
-    for name, kernel in blurs().items():
-        for peak in (4, 30, 255):
-            scores = []
-            for made in observations(peak, kernel):
-                counts, truth = made.observed, made.truth
-                automatic = poissonrec.reconstruct(counts, kernel, prior="tv")
-                scores.append(
-                    [
-                        poissonrec.psnr(counts, truth),
-                        peers.best_richardson_lucy(
-                            counts, np.ones((1, 1)) if kernel is None else kernel, truth
-                        ),
-                        peers.best_total_variation(counts, kernel, truth, automatic.strength),
-                        poissonrec.psnr(automatic.image, truth),
-                        score(made, kernel),
-                    ]
-                )
-            means = np.mean(scores, axis=0)
-            leads += [] if kernel is None else [means[4] - means[2]]
-            yield [name, peak, *means, means[4] - means[2]]
-    yield ["Mean with blur", *[""] * 6, np.mean(leads)]
+    for blur, peak in product(("gaussian:1.6", "shake"), PEAKS):
+        kernel = blurs()[blur]
+        ours = np.mean([score(made, kernel) for made in observations(peak, kernel)])
+        leads.append(ours - classical_scores(blur, peak)[2])
+        yield [blur, peak, ours, leads[-1]]
+    yield ["Mean", "", "", np.mean(leads)]
 
 
 @section("The four methods at peak 30, PSNR in dB", "Blur", "Prior", "Input", *METHODS)
@@ -113,7 +118,7 @@ def cameras() -> Rows:
             camera = {"gain": gain, "offset": offset, "read_noise": read_noise}
             images = (
                 poissonrec.simulate(clean, peak, psf, seed=seed, **camera).observed
-                for peak in (4, 30, 255)
+                for peak in PEAKS
                 for seed, clean in enumerate(photographs())
             )
             name = f"gain {gain}, offset {offset}, read noise {read_noise}{', blurred' * bool(psf)}"

@@ -61,9 +61,9 @@ def test_held_out_photons_reach_no_tuning_and_no_fit(cli, files, monkeypatch):
                 whole.counts[::, ::2] += extra
                 self._unseen[::, ::2] += extra
 
-            def losses(self, scene):
+            def losses(self, scene, **options):
                 scored.append(scene.copy())
-                return super().losses(scene)
+                return super().losses(scene, **options)
 
         monkeypatch.setattr(unseen, "HeldOut", Spied)
         return compare(cli, "noisy.npy", "--methods", "gaussian,lr", *CAMERA)[1]

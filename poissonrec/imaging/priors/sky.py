@@ -35,6 +35,7 @@ def _under_sources(pilot: Volume) -> Volume:
     # Only a level sky can be trusted to go on under the source; a photograph's shadows cannot.
     dips = smooth(np.maximum(sky - pilot, 0), WIDTH, deep=False)
     level = (dips < 0.25 * np.sqrt(sky)) & (smooth(sources, 2 * WIDTH, deep=False) < MOST_COVER)
+    level &= np.abs(smooth(sky, 2 * WIDTH, deep=False) - sky) < 0.1 * sky + 0.3 * np.sqrt(sky)
     return np.asarray(sky * (level & (smooth(sources, 3, deep=False) > 0.01)))
 
 

@@ -18,6 +18,8 @@ from poissonrec.imaging.threads import map_apart
 
 # Strengths are tried this factor apart, up to this many steps from the usual one.
 FACTOR, MOST_STEPS = 1.6, 9
+# Under a 3D blur each trial is costly, and the iterations run out before a weaker prior would show.
+MOST_DEEP_STEPS = 3
 MOST_ITERATIONS = 400
 # A classical prior replaces the learned one when it is ahead by this many standard errors, and is
 # not tuned at all when it starts this far behind.
@@ -40,12 +42,12 @@ def lead(challengers: Sequence[Trial], holders: Sequence[Trial]) -> float:
     return float(gains.sum(dtype=np.float64) / (gains.std() * math.sqrt(gains.size) + 1e-30))
 
 
-def lowest_step(loss: Callable[[int], float]) -> float:
+def lowest_step(loss: Callable[[int], float], most: int = MOST_STEPS) -> float:
     """Walk downhill from step 0, and refine the lowest by a parabola through its neighbours."""
-    direction, at = (1, 1) if loss(1) < loss(0) else (-1, 0)
-    while abs(at) < MOST_STEPS and loss(at + direction) < loss(at):
+    direction, at = (-1, -1) if loss(-1) < loss(0) else (1, 0)
+    while abs(at) < most and loss(at + direction) < loss(at):
         at += direction
-    if abs(at) == MOST_STEPS:
+    if abs(at) == most:
         return at
     below, middle, above = loss(at - 1), loss(at), loss(at + 1)
     return at + (below - above) / (2 * (below - 2 * middle + above) + 1e-30)
@@ -77,7 +79,9 @@ class Chooser:
         # With a prior, all methods head for the same picture, so the quickest tries it for them.
         quick = replace(recipe, method="lr", iterations=None)
         if quick not in self._trials:
-            parts = map_apart(lambda s: s.losses(follow(quick, s.fitted).scene), self.splits)
+            parts = map_apart(
+                lambda s: s.losses(follow(quick, s.fitted).scene, forgiving=True), self.splits
+            )
             self._trials[quick] = Trial(quick, np.concatenate([part.ravel() for part in parts]))
         return replace(self._trials[quick], recipe=recipe)
 
@@ -91,13 +95,17 @@ class Chooser:
         else:
             strength = math.sqrt(sample.level) / sample.pixel_noise
         strength = {"learned": 1.0, "tv": strength, "hessian": 0.55 * strength}[prior]
-        return Recipe(self._method, prior, strength, self._iterations)
+        return Recipe(self._method, prior, float(f"{strength:.3g}"), self._iterations)
 
     def _strength(self, usual: Recipe) -> Recipe:
         def at(step: float) -> Recipe:
             return replace(usual, strength=float(f"{usual.strength * FACTOR**step:.3g}"))
 
-        return at(lowest_step(lambda step: self.trial(at(step)).loss))
+        operator = self._samples[0].operator
+        deep = isinstance(operator, FrameOperator) and len(operator.kernel) > 1
+        return at(
+            lowest_step(lambda s: self.trial(at(s)).loss, MOST_DEEP_STEPS if deep else MOST_STEPS)
+        )
 
     def _stop(self) -> int:
         """The iteration after which a method without a prior begins to fit the noise."""
@@ -112,7 +120,7 @@ class Chooser:
         losses: list[float] = []
 
         def watch(share: float, scene: Volume, average: Volume) -> bool:
-            losses.append(float(split.losses(scene).sum(dtype=np.float64)))
+            losses.append(float(split.losses(scene, forgiving=True).sum(dtype=np.float64)))
             return len(losses) > 1.5 * int(np.argmin(losses)) + 8
 
         follow(Recipe(self._method, "none", 0, most), split.fitted, watch)
@@ -143,13 +151,12 @@ def choose(choosers: Sequence[Chooser], prior: str) -> list[Recipe]:
     def trials(recipes: Sequence[Recipe]) -> list[Trial]:
         return [each.trial(recipe) for each, recipe in zip(choosers, recipes, strict=True)]
 
-    learned, best_lead = trials(recipes), AHEAD
+    learned, openings = trials(recipes), {}
     for rival in ("tv", "hessian"):
+        openings[rival] = lead(trials([each.usual(rival) for each in choosers]), learned)
         # The Hessian costs the most to try, and is never far ahead of total variation.
-        opening = lead(trials([each.usual(rival) for each in choosers]), learned)
-        if opening < -HOPELESS:
-            break
-        tuned = [each.tuned(rival) for each in choosers]
-        if (rival_lead := lead(trials(tuned), learned)) > best_lead:
-            recipes, best_lead = tuned, rival_lead
-    return recipes
+        if openings["tv"] < -HOPELESS:
+            return recipes
+    rival = max(openings, key=openings.__getitem__)
+    tuned = [each.tuned(rival) for each in choosers]
+    return tuned if openings[rival] > AHEAD or lead(trials(tuned), learned) > AHEAD else recipes

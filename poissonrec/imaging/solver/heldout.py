@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.arrays import Volume
-from poissonrec.imaging.smoothing import smooth
+from poissonrec.imaging.operators.convolution import Convolution
+from poissonrec.imaging.smoothing import bell, smooth
 from poissonrec.imaging.solver.measurement import Measurement
 
 FITTED_SHARE = 0.8
@@ -20,6 +21,8 @@ LEAST_RATE = 0.01
 # Nor must one bright star decide for the whole sky: pixels this many times the usual brightness
 # count for less, and a pixel's loss grows only slowly once it is gross.
 BRIGHT, GROSS = 10.0, 8.0
+# Residuals are smoothed this much, and are systematic beyond this many standard deviations.
+MISFIT_WIDTH, SYSTEMATIC = 1.5, 3.0
 
 
 def thin(measurement: Measurement, share: float, rng: np.random.Generator) -> Volume:
@@ -64,9 +67,24 @@ class HeldOut:
         around = smooth(whole.counts, 3, deep=False)
         self._weights /= 1 + np.square(around / (BRIGHT * (np.median(around) + 20)))
 
-    def losses(self, scene: Volume) -> NDArray[np.float32]:
-        """Each pixel's KL loss on the unseen photons."""
+    def _systematic_misfit(self, model: Volume) -> Volume:
+        fitted = self.fitted
+        share = float(np.square(bell(MISFIT_WIDTH)).sum()) ** (3 if fitted.deep else 2)
+        share *= math.prod(1 + 2 * correlation for correlation in fitted.correlation)
+        deviation = np.sqrt(model + 1)
+        misfit = smooth((fitted.counts - model) / deviation, MISFIT_WIDTH, fitted.deep)
+        bound = SYSTEMATIC * math.sqrt(share)
+        return np.maximum((misfit - misfit.clip(-bound, bound)) * deviation, -model / 2)
+
+    def losses(self, scene: Volume, *, forgiving: bool = False) -> NDArray[np.float32]:
+        """Each pixel's KL loss on the unseen photons.
+
+        No real PSF is quite right, and the misfit that follows falls for as long as the noise is
+        let in. With `forgiving`, what the fitted photons show of it is not counted.
+        """
         model = self.fitted.expected(scene) + LEAST_RATE * min(self.fitted.level, 1)
+        if forgiving and isinstance(self.fitted.operator, Convolution):
+            model += self._systematic_misfit(model)
         model *= (1 - FITTED_SHARE) / FITTED_SHARE
         ratio = np.maximum(self._unseen / model, np.float32(1e-30))
         losses = model * (ratio * np.log(ratio) - (ratio - 1))
