@@ -9,18 +9,22 @@ import click
 import numpy as np
 import torch
 from torch import Tensor
+from training.crisp import with_crisp_scenes
 from training.deblurring import Run, deblurring_run
 from training.export import export
 from training.network import Denoiser
 from training.patches import Example, denoising_example
-from training.scenes import scene_pool
+from training.scenes import MIX, scene_pool
 
 from poissonrec.imaging.threads import limit_workers
 
 PATCH, BATCH = 80, 8
-# Denoising is learned first. After that, half of each batch comes from runs of deblurring.
-DENOISING_STEPS, LIVE_RUNS, CHECKPOINT_EVERY = 6000, 16, 250
-MUON_RATE, ADAM_RATE, WARM_UP, DECAY_SHARE = 0.006, 1e-3, 100, 0.6
+# Denoising is learned first, then deblurring too, and last the finest detail.
+DEBLURRING_FROM, CRISP_FROM = 6000, 17_500
+# How much of a batch comes from runs of deblurring, in each of those three stages.
+DEBLURRING_EXAMPLES = (0, 4, 3)
+LIVE_RUNS, CHECKPOINT_EVERY = 16, 250
+MUON_RATE, ADAM_RATE = 0.006, 1e-3
 
 
 def patch_loss(estimate: Tensor, target: Tensor, condition: Tensor) -> Tensor:
@@ -34,11 +38,17 @@ def patch_loss(estimate: Tensor, target: Tensor, condition: Tensor) -> Tensor:
     return torch.log(error.square().mean((1, 2, 3)) + 0.004).mean()
 
 
+def rate_share(step: int, steps: int) -> float:
+    return float(
+        np.interp(step, [0, 100, 12_000, CRISP_FROM, max(steps, CRISP_FROM) + 1], [0, 1, 1, 0.7, 0])
+    )
+
+
 def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
     scenes, checkpoint = folder / f"scenes-{seed}.npy", folder / "checkpoint.pt"
     if not scenes.exists():
-        np.save(scenes, scene_pool(seed))
-    pool = np.load(scenes)
+        np.save(scenes, with_crisp_scenes(scene_pool(seed), seed))
+    every_scene = np.load(scenes)
     ends = [network.head.weight, network.tail.weight]
     inner = [weights for weights in network.parameters() if all(weights is not e for e in ends)]
     # Muon works on matrices; these share their memory with the convolution kernels.
@@ -57,11 +67,12 @@ def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
             optimiser.load_state_dict(state)
     for step in range(done + 1, steps + 1):
         rng = np.random.default_rng([seed, step])
-        deblurring = step > DENOISING_STEPS
+        deblurring, crisp = step > DEBLURRING_FROM, step > CRISP_FROM
+        pool = every_scene if crisp else every_scene[: sum(MIX.values())]
         while deblurring and len(waiting) < LIVE_RUNS:
-            run = deblurring_run(rng, pool, PATCH)
+            run = deblurring_run(rng, pool, PATCH, crisp)
             waiting.append((run, next(run)))
-        runs = [waiting.popleft() for _ in range(BATCH // 2 if deblurring else 0)]
+        runs = [waiting.popleft() for _ in range(DEBLURRING_EXAMPLES[deblurring + crisp])]
         examples = [example for _, example in runs]
         while len(examples) < BATCH:
             examples.append(denoising_example(rng, pool, PATCH, 0.8 if deblurring else 0.55))
@@ -80,8 +91,7 @@ def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
         for matrix, weights in zip(matrices, inner, strict=True):
             matrix.grad = weights.grad.permute(0, 2, 3, 1).reshape(matrix.shape)
         for rate, optimiser in optimisers.items():
-            share = min(step / WARM_UP, 1, (steps + 1 - step) / (DECAY_SHARE * steps))
-            optimiser.param_groups[0]["lr"] = rate * share
+            optimiser.param_groups[0]["lr"] = rate * rate_share(step, steps)
             optimiser.step()
         losses.append(loss.item())
         if step % CHECKPOINT_EVERY == 0 or step == steps:
@@ -102,7 +112,7 @@ def train(network: Denoiser, folder: Path, steps: int, seed: int) -> None:
 @click.command(help=__doc__)
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option(
-    "--steps", default=30_000, show_default=True, help="Total steps, earlier runs included."
+    "--steps", default=35_000, show_default=True, help="Total steps, earlier runs included."
 )
 @click.option("--seed", default=0, show_default=True)
 @click.option("--threads", default=1, show_default=True)

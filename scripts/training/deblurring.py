@@ -40,17 +40,19 @@ class _OneRound(Prior):
         return scene, self._anchor
 
 
-def deblurring_run(rng: Generator, pool: Scene, size: int) -> Run:
+def deblurring_run(rng: Generator, pool: Scene, size: int, last_stage: bool) -> Run:
+    """Only the last stage of training has uneven shakes, and tells the kernel's sharpness."""
     peak = log_uniform(rng, 0.3, 5000) if rng.random() < 0.2 else log_uniform(rng, 2, 500)
     truth = as_volume(clean_patch(rng, pool, size + 2 * RADIUS) * peak)
     sky = np.float32(peak * log_uniform(rng, 0.01, 1) if rng.random() < 0.1 else 0)
-    kernel, frame = random_kernel(rng), (1, size, size)
+    kernel, frame = random_kernel(rng, last_stage), (1, size, size)
     # A real PSF is never quite the one that the user gives, nor is the gain.
     actual = ndimage.gaussian_filter(kernel, rng.uniform(0.3, 0.6) * (rng.random() < 0.2))
     gain = np.float32(np.exp(rng.normal(0, 0.05)))
     rate = blur(actual, frame).project(truth).clip(0) + sky
     counts, truth, sky = as_volume(rng.poisson(rate)) * gain, truth * gain, sky * gain
     operator = blur(kernel, frame)
+    sharpness = schedule.sharpness(operator.kernel) if last_stage else 0.0
     # The level is that of a whole image, of which this is a patch.
     level = float(counts.mean() * np.exp(rng.normal(0, 0.7)))
     background = np.full_like(counts, sky) if sky else None
@@ -68,5 +70,5 @@ def deblurring_run(rng: Generator, pool: Scene, size: int) -> Run:
         stabilised = schedule.stabilise(scene, shift)
         evidence = stabilised - schedule.stabilise(clean, shift)
         image, evidence = (operator.crop(part)[0].copy() for part in (stabilised, evidence))
-        answer = yield Example(image, evidence, schedule.condition(stage, level), target)
+        answer = yield Example(image, evidence, schedule.condition(stage, level, sharpness), target)
         operator.crop(stabilised)[0] = answer

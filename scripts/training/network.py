@@ -47,8 +47,8 @@ class Denoiser(nn.Module):
 
     - 1, Anscombe-transformed counts, or 0, Gaussian noise of unit variance. The other entries are
       the noise's correlation between rows and between columns, and `evidence` is zero.
-    - -1, an iterate of deblurring. The other entries tell the stage and its stiffness, and
-      `evidence` is what the data steps added to the last clean image.
+    - About -1, an iterate of deblurring; higher for a sharper kernel. The other entries tell the
+      stage and its stiffness, and `evidence` is what the data steps added to the last clean image.
     """
 
     def __init__(self) -> None:

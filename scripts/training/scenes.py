@@ -47,7 +47,7 @@ def photograph(rng: Generator) -> Scene:
     return _crop(rng, _resized(scene, width, height), SIZE).clip(0) ** rng.uniform(0.7, 1.4)
 
 
-def _random_field(rng: Generator, slope: float, size: int = SIZE) -> Scene:
+def random_field(rng: Generator, slope: float, size: int = SIZE) -> Scene:
     """Unit-variance noise with a power-law spectrum, often stretched along one direction."""
     fy, fx = np.meshgrid(np.fft.fftfreq(size), np.fft.rfftfreq(size), indexing="ij")
     angle, stretch = rng.uniform(0, np.pi), log_uniform(rng, 1, 8) if rng.random() < 0.5 else 1
@@ -60,12 +60,12 @@ def _random_field(rng: Generator, slope: float, size: int = SIZE) -> Scene:
 def _leaf_texture(rng: Generator, size: int) -> Scene:
     kind = rng.random()
     if kind < 0.45:
-        return _random_field(rng, rng.uniform(0.5, 1.8), size)
+        return random_field(rng, rng.uniform(0.5, 1.8), size)
     if kind < 0.6:
         y, x = np.mgrid[:size, :size]
         angle = rng.uniform(0, np.pi) if rng.random() < 0.6 else rng.normal(0, 0.05)
         place = x * np.cos(angle) + y * np.sin(angle)
-        place += rng.uniform(0, 12) * _random_field(rng, 3, size)
+        place += rng.uniform(0, 12) * random_field(rng, 3, size)
         wave = np.sin(place / log_uniform(rng, 1.2, 8)) + rng.uniform(-0.7, 0.7)
         return np.asarray(np.tanh(wave * log_uniform(rng, 0.7, 5)) * 1.5, np.float32)
     scene = _resized(photograph(rng), size, size)
@@ -107,7 +107,7 @@ def dead_leaves(rng: Generator) -> Scene:
     chosen = np.take_along_axis(textures, rng.integers(4, size=count + 1)[leaf][None], 0)[0]
     roughness = rng.exponential(rng.uniform(0.05, 0.25), count + 1).clip(0, 0.5)
     shade = rng.choice(photograph(rng).ravel(), count + 1) + 0.02
-    scene = shade[leaf] * np.exp(roughness[leaf] * chosen + 0.15 * _random_field(rng, 2.2, size))
+    scene = shade[leaf] * np.exp(roughness[leaf] * chosen + 0.15 * random_field(rng, 2.2, size))
     scene = ndimage.gaussian_filter(scene, log_uniform(rng, 0.3, 1.8)).astype(np.float32)
     return _resized(scene, SIZE, SIZE).clip(0, np.quantile(scene, 0.995))
 
@@ -140,7 +140,7 @@ def _spots(rng: Generator) -> Scene:
 def _cells(rng: Generator) -> Scene:
     """Membranes, or the textured bodies between them."""
     seeds = rng.uniform(0, SIZE, (int(log_uniform(rng, 8, 250)), 2))
-    warp = np.stack([_random_field(rng, 2.6), _random_field(rng, 2.6)]) * rng.uniform(1, 7)
+    warp = np.stack([random_field(rng, 2.6), random_field(rng, 2.6)]) * rng.uniform(1, 7)
     places = (np.mgrid[:SIZE, :SIZE] + warp).reshape(2, -1).T
     distance, nearest = spatial.KDTree(seeds).query(places, 2)
     gap = distance[:, 1] - distance[:, 0]
@@ -160,11 +160,11 @@ def fluorescence(rng: Generator) -> Scene:
     resolution = log_uniform(rng, 0.4, 2.5)
     for kind in rng.integers(3, size=rng.integers(1, 4)):
         layer = (_filaments, _spots, _cells)[kind](rng)
-        layer = layer * np.exp(rng.uniform(0.1, 0.5) * _random_field(rng, rng.uniform(0.7, 2)))
+        layer = layer * np.exp(rng.uniform(0.1, 0.5) * random_field(rng, rng.uniform(0.7, 2)))
         layer = ndimage.gaussian_filter(layer, resolution * rng.uniform(1, 1.5))
         scene += layer / (np.quantile(layer, 0.998) + 1e-9) * rng.uniform(0.3, 1)
     haze = ndimage.gaussian_filter(scene, rng.uniform(3, 12)) * rng.uniform(0, 1.5)
-    extent = 1 / (1 + np.exp(-3 * _random_field(rng, 3) - rng.uniform(0, 6)))
+    extent = 1 / (1 + np.exp(-3 * random_field(rng, 3) - rng.uniform(0, 6)))
     return np.asarray((scene + haze) * extent + log_uniform(rng, 0.001, 0.2), np.float32)
 
 
@@ -175,12 +175,12 @@ def stars(rng: Generator) -> Scene:
     points = _splat(rng.uniform(0, SIZE, (count, 2)), flux)
     width = log_uniform(rng, 0.4, 2.5)
     wings = rng.uniform(0, 0.3) * ndimage.gaussian_filter(points, 2.5 * width)
-    sky = log_uniform(rng, 0.003, 0.3) * np.exp(rng.uniform(0, 0.8) * _random_field(rng, 2))
+    sky = log_uniform(rng, 0.003, 0.3) * np.exp(rng.uniform(0, 0.8) * random_field(rng, 2))
     return np.asarray(ndimage.gaussian_filter(points, width) + wings + sky, np.float32)
 
 
 def flat(rng: Generator) -> Scene:
-    return np.exp(rng.choice([0, 0, 0.1, 0.5]) * _random_field(rng, 3)).astype(np.float32)
+    return np.exp(rng.choice([0, 0, 0.1, 0.5]) * random_field(rng, 3)).astype(np.float32)
 
 
 # How many scenes of each kind a pool holds, and so how often training sees the kind.

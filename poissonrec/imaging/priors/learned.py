@@ -47,8 +47,9 @@ class Learned(Prior):
         self._blurred_gain = self._gain * math.prod(1 + 2 * c for c in measurement.correlation)
         self._joint = joint and len(measurement.pilot) > 1
         self._section_axes: tuple[int, ...] = (0,)
-        operator = measurement.operator
-        if isinstance(operator, FrameOperator) and len(operator.kernel) > 1:
+        assert isinstance(measurement.operator, FrameOperator)
+        self._operator = operator = measurement.operator
+        if len(operator.kernel) > 1:
             self._blurred_gain *= _section_variance(operator.kernel)
             deep_enough = joint and operator.data_shape[0] >= planes.GROUP
             self._section_axes = (1, 2, 1, 2, 0) if deep_enough else (0,)
@@ -61,9 +62,9 @@ class Learned(Prior):
         self._clean, self._stage = measurement.pilot, 0
         self._sky = find_sky(measurement)
 
-    def _evened_counts(self, operator: FrameOperator) -> tuple[Volume, Volume | float]:
+    def _evened_counts(self) -> tuple[Volume, Volume | float]:
         """Counts as they would be under a smooth exposure and background, and that exposure."""
-        measurement = self._measurement
+        measurement, operator = self._measurement, self._operator
         background = operator.crop(self._background)
         if measurement.exposure is None:
             return measurement.signal + background, 1.0
@@ -94,24 +95,23 @@ class Learned(Prior):
 
     def start(self) -> Volume:
         """The scene as blurred, from the network's training on counts."""
-        measurement, operator = self._measurement, self._measurement.operator
-        if not isinstance(operator, FrameOperator):
-            return measurement.pilot
-        counts, exposure = self._evened_counts(operator)
+        measurement, operator = self._measurement, self._operator
+        counts, exposure = self._evened_counts()
         surplus = measurement.pedestal - measurement.read_variance
         rate = self._rate((counts - surplus) / self._gain) * self._gain + surplus
         return self._above_floor(operator.extend(rate / exposure) - self._background)
 
     def _refined(self, scene: Volume) -> Volume:
         """The network's verdict on what the data steps made of the last clean scene."""
-        measurement, stage = self._measurement, self._stage
-        unit, crop = np.float32(math.sqrt(self._blurred_gain)), measurement.operator.crop
+        stage, axis = self._stage, self._section_axes[self._stage % len(self._section_axes)]
+        unit, crop = np.float32(math.sqrt(self._blurred_gain)), self._operator.crop
         stabilised = schedule.stabilise(scene, self._shift) / unit
         evidence = stabilised - schedule.stabilise(self._clean, self._shift) / unit
         image, hint = (_turned(crop(part), stage + 1) for part in (stabilised, evidence))
-        condition = schedule.condition(stage, self._level)
+        sharpness = schedule.sharpness(self._operator.kernel.swapaxes(0, axis))
+        condition = schedule.condition(stage, self._level, sharpness)
         if len(self._section_axes) > 1:
-            image, hint = (part.swapaxes(0, self._section_axes[stage]) for part in (image, hint))
+            image, hint = (part.swapaxes(0, axis) for part in (image, hint))
             image[:] = run_network(image, condition, hint)
         elif self._joint:
             refine = partial(planes.refine_jointly, condition=condition)

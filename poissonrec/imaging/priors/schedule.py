@@ -19,8 +19,13 @@ def stiffness(stage: int, level: float) -> float:
     return float(STIFFNESS[stage] * np.clip(level, 0.5, 300) ** -0.4)
 
 
-def condition(stage: int, level: float) -> Condition:
-    return ITERATE, stage / 8, math.log(stiffness(stage, level) / 0.05) / 8
+def sharpness(kernel: Volume) -> float:
+    """How much fine detail the blur lets through in a plane; 0 is a Gaussian of sigma 1.9."""
+    return float(np.clip(0.7 * math.log(np.linalg.norm(kernel.sum(0)) / 0.15), -0.7, 0.7))
+
+
+def condition(stage: int, level: float, sharpness: float) -> Condition:
+    return ITERATE + sharpness, stage / 8, math.log(stiffness(stage, level) / 0.05) / 8
 
 
 def anchor_at(clean: Volume, shift: Volume, weight: Volume | float) -> Anchor:

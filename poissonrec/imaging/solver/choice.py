@@ -18,6 +18,8 @@ from poissonrec.imaging.threads import map_apart
 
 # Strengths are tried this factor apart, up to this many steps from the usual one.
 FACTOR, MOST_STEPS = 1.6, 9
+# Without blur the loss climbs so steeply on the weak side that a wide parabola would miss.
+UNBLURRED_FACTOR = 1.25
 # Under a 3D blur each trial is costly, and the iterations run out before a weaker prior would show.
 MOST_DEEP_STEPS = 3
 MOST_ITERATIONS = 400
@@ -98,8 +100,10 @@ class Chooser:
         return Recipe(self._method, prior, float(f"{strength:.3g}"), self._iterations)
 
     def _strength(self, usual: Recipe) -> Recipe:
+        factor = FACTOR if self._samples[0].is_blurred else UNBLURRED_FACTOR
+
         def at(step: float) -> Recipe:
-            return replace(usual, strength=float(f"{usual.strength * FACTOR**step:.3g}"))
+            return replace(usual, strength=float(f"{usual.strength * factor**step:.3g}"))
 
         operator = self._samples[0].operator
         deep = isinstance(operator, FrameOperator) and len(operator.kernel) > 1
