@@ -1,5 +1,7 @@
 """The `poissonrec` command group and its exit statuses."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -57,6 +59,9 @@ def _fail(message: str, status: int) -> NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit: 0 when done, 2 for bad input, 1 for anything else."""
+    if arguments is None:
+        # Collecting numba's objects on the way out would take a fifth of a short run.
+        atexit.register(gc.freeze)
     # Reports quote the command line.
     typed = list(sys.argv[1:] if arguments is None else arguments)
     try:

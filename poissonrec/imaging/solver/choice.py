@@ -26,6 +26,9 @@ MOST_ITERATIONS = 400
 # A classical prior replaces the learned one when it is ahead by this many standard errors, and is
 # not tuned at all when it starts this far behind.
 AHEAD, HOPELESS = 2.0, 3.0
+# Noise alone costs half a unit a pixel. Above this the PSF or the camera is wrong, and the loss
+# no longer tells a better picture.
+UNEXPLAINED = 1.0
 
 
 @dataclass(frozen=True)
@@ -157,9 +160,10 @@ def choose(choosers: Sequence[Chooser], prior: str) -> list[Recipe]:
 
     learned, openings = trials(recipes), {}
     for rival in ("tv", "hessian"):
-        openings[rival] = lead(trials([each.usual(rival) for each in choosers]), learned)
+        tried = trials([each.usual(rival) for each in choosers])
+        openings[rival] = lead(tried, learned)
         # The Hessian costs the most to try, and is never far ahead of total variation.
-        if openings["tv"] < -HOPELESS:
+        if openings["tv"] < -HOPELESS or min(t.losses.mean() for t in tried) > UNEXPLAINED:
             return recipes
     rival = max(openings, key=openings.__getitem__)
     tuned = [each.tuned(rival) for each in choosers]
