@@ -65,7 +65,7 @@ def deblurring_run(rng: Generator, pool: Scene, size: int, last_stage: bool) -> 
     stabilised = operator.extend(answer[None])
     for stage in range(len(schedule.STIFFNESS)):
         clean = np.maximum(schedule.destabilise(stabilised, shift), 0.02 * pilot)
-        anchor = schedule.anchor_at(clean, shift, schedule.stiffness(stage, level))
+        anchor = schedule.anchor_at(clean, shift, schedule.stiffness(stage, level, sharpness))
         scene = fit(measurement, METHODS["lr"], _OneRound(clean, anchor), schedule.STEPS).scene
         stabilised = schedule.stabilise(scene, shift)
         evidence = stabilised - schedule.stabilise(clean, shift)

@@ -16,13 +16,13 @@ def _shake(rng: Generator, uneven: bool) -> NDArray[np.float64]:
     path -= path.mean(0)
     path *= rng.uniform(2, RADIUS - 2) / np.abs(path).max()
     edges = np.arange(-RADIUS - 0.5, RADIUS + 1)
-    dwell = np.ones(len(path))
+    dwell, widths = np.ones(len(path)), (0.1, 0.6) if uneven else (0.3, 0.8)
     if uneven:
         # A hand that rests leaves a sharp core on a long faint trail.
         pace = ndimage.gaussian_filter1d(rng.normal(size=len(path)), 10)
         dwell = np.exp(rng.uniform(0, 1.8) * pace / pace.std())
     return ndimage.gaussian_filter(
-        np.histogram2d(*path.T, bins=edges, weights=dwell)[0], rng.uniform(0.3, 0.8)
+        np.histogram2d(*path.T, bins=edges, weights=dwell)[0], rng.uniform(*widths)
     )
 
 

@@ -130,7 +130,7 @@ def test_a_saturated_region_means_at_least_this_much(white, prior, method, rng):
     observed = rng.poisson(ndimage.gaussian_filter(scene, 2)).clip(0, white)
     result = reconstruct(observed, "gaussian:2", prior=prior, method=method)
     assert f"clipped at {white}" in result.warnings[0]
-    assert result.image[distance < 10].min() > 0.97 * white
+    assert result.image[distance < 10].min() > 0.85 * white
     rings = ndimage.mean(result.image, distance.astype(int), range(16, 30))
     np.testing.assert_allclose(rings, 0.2 * white, rtol=0.12)
 

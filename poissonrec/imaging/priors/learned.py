@@ -101,15 +101,20 @@ class Learned(Prior):
         rate = self._rate((counts - surplus) / self._gain) * self._gain + surplus
         return self._above_floor(operator.extend(rate / exposure) - self._background)
 
+    def _section_axis(self, stage: int) -> int:
+        return self._section_axes[stage % len(self._section_axes)]
+
+    def _sharpness(self, stage: int) -> float:
+        return schedule.sharpness(self._operator.kernel.swapaxes(0, self._section_axis(stage)))
+
     def _refined(self, scene: Volume) -> Volume:
         """The network's verdict on what the data steps made of the last clean scene."""
-        stage, axis = self._stage, self._section_axes[self._stage % len(self._section_axes)]
+        stage, axis = self._stage, self._section_axis(self._stage)
         unit, crop = np.float32(math.sqrt(self._blurred_gain)), self._operator.crop
         stabilised = schedule.stabilise(scene, self._shift) / unit
         evidence = stabilised - schedule.stabilise(self._clean, self._shift) / unit
         image, hint = (_turned(crop(part), stage + 1) for part in (stabilised, evidence))
-        sharpness = schedule.sharpness(self._operator.kernel.swapaxes(0, axis))
-        condition = schedule.condition(stage, self._level, sharpness)
+        condition = schedule.condition(stage, self._level, self._sharpness(stage))
         if len(self._section_axes) > 1:
             image, hint = (part.swapaxes(0, axis) for part in (image, hint))
             image[:] = run_network(image, condition, hint)
@@ -125,7 +130,9 @@ class Learned(Prior):
         self._stage = done
         # A blurred image given a single round must still be deblurred in it.
         last = done == rounds - 1 and (done or not self._measurement.is_blurred)
-        weight: Volume | float = LAST_STIFFNESS if last else schedule.stiffness(done, self._level)
+        weight: Volume | float = LAST_STIFFNESS
+        if not last:
+            weight = schedule.stiffness(done, self._level, self._sharpness(done))
         if done and self._sky is not None:
             sky = self._sky.level(self._clean)
             self._clean = np.maximum(self._clean, sky)

@@ -14,18 +14,21 @@ STIFFNESS = (0.1, 0.1, 0.15, 0.2, 0.25)
 STEPS = 12
 
 
-def stiffness(stage: int, level: float) -> float:
-    """How firmly the data steps are held to the last clean scene; more photons earn more trust."""
-    return float(STIFFNESS[stage] * np.clip(level, 0.5, 300) ** -0.4)
-
-
 def sharpness(kernel: Volume) -> float:
-    """How much fine detail the blur lets through in a plane; 0 is a Gaussian of sigma 1.9."""
-    return float(np.clip(0.7 * math.log(np.linalg.norm(kernel.sum(0)) / 0.15), -0.7, 0.7))
+    """How much noise a round lets into a plane, in logarithms; 0 is a Gaussian of sigma 1.6."""
+    plane = kernel.sum(0)
+    power = np.abs(np.fft.fft2(plane, [max(side, 64) for side in plane.shape])) ** 2
+    variance = np.mean(power / (power + 0.04) ** 2)
+    return float(np.clip(0.35 * math.log(variance / 0.72), -0.7, 0.7))
+
+
+def stiffness(stage: int, level: float, sharpness: float) -> float:
+    """How firmly the data steps are held to the last clean scene; more photons earn more trust."""
+    return float(STIFFNESS[stage] * np.clip(level, 0.5, 300) ** -0.4 * math.exp(sharpness))
 
 
 def condition(stage: int, level: float, sharpness: float) -> Condition:
-    return ITERATE + sharpness, stage / 8, math.log(stiffness(stage, level) / 0.05) / 8
+    return ITERATE + sharpness, stage / 8, math.log(stiffness(stage, level, sharpness) / 0.05) / 8
 
 
 def anchor_at(clean: Volume, shift: Volume, weight: Volume | float) -> Anchor:
