@@ -79,7 +79,7 @@ def _growth(run: Callable[..., object], counts: Image, psf: Image) -> float:
     run(counts[..., :64, :64].copy(), psf, 3)
     Path("/proc/self/clear_refs").write_text("5")
     before = _status("VmRSS")
-    run(counts, psf, 4)
+    run(counts, psf, 3)
     return _status("VmHWM") - before
 
 
@@ -107,14 +107,14 @@ def lucy_richardson() -> Rows:
             while run_ours(counts, psf, needed).kl > target:
                 needed += 1
             ours = seconds(partial(run_ours, counts, psf, needed))
-            # DIPlib's iterations are those of scikit-image, so a tenth of them tells its time.
-            setup, longer = (seconds(partial(run_diplib, counts, psf, n), 1) for n in (1, 11))
+            # DIPlib's iterations are those of scikit-image, so a few of them tell its time.
+            setup, longer = (seconds(partial(run_diplib, counts, psf, n), 1) for n in (1, 4))
             memory = (
                 f"{megabytes(run, counts, psf):.0f}"
                 for run in (run_scikit_image, run_diplib, run_ours)
             )
             name = f"{side} wide, {'Gaussian' if separable else 'full rank'}"
-            diplib = setup + 9.9 * (longer - setup)
+            diplib = setup + 33 * (longer - setup)
             yield [
                 " x ".join(map(str, shape)),
                 name,

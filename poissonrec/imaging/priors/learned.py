@@ -18,6 +18,9 @@ from poissonrec.imaging.solver.measurement import Anchor, Measurement
 # more of them would be noise. What it got wrong beyond doubt, `restore_flux` then puts right.
 LAST_STIFFNESS = 300.0
 LEAST_STRENGTH = 0.05
+# Rounds are held this much more firmly than in training, since real kernels and scenes differ from
+# those, and too much noise costs more than too little.
+CAUTION = 1.35
 
 
 def _turned(volume: Volume, turn: int) -> Volume:
@@ -31,7 +34,7 @@ def _section_variance(kernel: Volume) -> float:
     Blur across the section averages noise away. Deblurring brings part of it back, hence the power.
     """
     profiles = (kernel.sum(axis=others) for others in ((1, 2), (0, 2), (0, 1)))
-    return float(math.prod(np.square(profile).sum() for profile in profiles) ** (2 / 9))
+    return float(math.prod(np.square(profile).sum() for profile in profiles) ** (1 / 6))
 
 
 class Learned(Prior):
@@ -52,7 +55,7 @@ class Learned(Prior):
         if len(operator.kernel) > 1:
             self._blurred_gain *= _section_variance(operator.kernel)
             deep_enough = joint and operator.data_shape[0] >= planes.GROUP
-            self._section_axes = (1, 2, 1, 2, 0) if deep_enough else (0,)
+            self._section_axes = (0, 1, 0, 2, 0) if deep_enough else (0,)
         blurred = measurement.is_blurred
         self.rounds = len(schedule.STIFFNESS) + 1 if blurred else 1
         self.steps = schedule.STEPS if blurred else 1
@@ -126,13 +129,16 @@ class Learned(Prior):
         return self._above_floor(schedule.destabilise(stabilised * unit, self._shift))
 
     def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
-        self._clean = self._refined(scene) if done else scene
+        previous, self._clean = self._clean, self._refined(scene) if done else scene
         self._stage = done
         # A blurred image given a single round must still be deblurred in it.
         last = done == rounds - 1 and (done or not self._measurement.is_blurred)
+        if last and done > 2:
+            # The last two rounds saw the scene turned differently, so their errors partly cancel.
+            self._clean = (self._clean + previous) / 2
         weight: Volume | float = LAST_STIFFNESS
         if not last:
-            weight = schedule.stiffness(done, self._level, self._sharpness(done))
+            weight = CAUTION * schedule.stiffness(done, self._level, self._sharpness(done))
         if done and self._sky is not None:
             sky = self._sky.level(self._clean)
             self._clean = np.maximum(self._clean, sky)
