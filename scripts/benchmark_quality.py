@@ -131,7 +131,7 @@ def cameras() -> Rows:
     yield row("real counts, two channels", np.broadcast_to(channels.gain, 2).astype(float).tolist())
 
 
-@section("Flux kept, in per cent", "Scene", "Blur", "learned", "tv", "hessian")
+@section("Flux kept, in per cent", "Scene", "Blur", "Input", "learned", "tv", "hessian")
 def flux() -> Rows:
     priors = ("learned", "tv", "hessian")
     for psf in (None, "gaussian:1.6"):
@@ -140,18 +140,16 @@ def flux() -> Rows:
         yield [
             "photograph at peak 4",
             psf or "none",
+            100.0,
             *(100 * total / counts.sum() for total in totals),
         ]
         for photons, sky in ((100, 1), (1000, 1), (300, 20), (1e5, 20)):
             rate, apertures = scenes.star_grid(photons, sky)
             counts = np.random.default_rng(0).poisson(rate)
             images = [counts, *(poissonrec.reconstruct(counts, psf, prior=p).image for p in priors)]
-            seen, *kept = (sum((image[at] - sky).sum() for at in apertures) for image in images)
-            yield [
-                f"stars of {photons:g} photons, sky {sky}",
-                psf or "none",
-                *(100 * k / seen for k in kept),
-            ]
+            kept = ((image[apertures] - image[~apertures].mean()).sum() / 64 for image in images)
+            name = f"stars of {photons:g} photons, sky {sky}"
+            yield [name, psf or "none", *(100 * each / photons for each in kept)]
 
 
 @section(

@@ -33,9 +33,10 @@ def tilted_psf() -> Image:
     return (kernel / kernel.sum()).astype(np.float32)
 
 
-def star_grid(flux: float, sky: float) -> tuple[Image, list[tuple[slice, slice]]]:
-    """Sixteen stars of sigma 1.6 on a flat sky, and an aperture round each."""
-    points = np.zeros((160, 160))
+def star_grid(flux: float, sky: float) -> tuple[Image, Image]:
+    """Sixty-four stars of sigma 1.6 on a flat sky, and a mask of their apertures."""
+    points = np.zeros((320, 320))
     points[20::40, 20::40] = flux
-    sides = [slice(centre - 7, centre + 8) for centre in range(20, 160, 40)]
-    return ndimage.gaussian_filter(points, 1.6) + sky, [(a, b) for a in sides for b in sides]
+    return ndimage.gaussian_filter(points, 1.6) + sky, ndimage.distance_transform_edt(
+        points == 0
+    ) < 7

@@ -19,6 +19,7 @@ FINE_WIDTHS, SURROUNDINGS, BROAD_WIDTH = (3.0, 1.5), 7.0, 16.0
 # An excess counts from the first of these many standard deviations, and fully at the second.
 DOUBTFUL, CERTAIN = 4.2, 5.2
 FINE_STEPS = 3
+WINGS_WIDTH = 3.0
 
 
 class _Repair:
@@ -26,6 +27,7 @@ class _Repair:
         self.scene = scene.copy()
         self._measurement, self._gradient = measurement, Likelihood(measurement)
         self._deep = measurement.deep
+        self._mended: Volume | None = None
 
     def _light(self, width: float, deep: bool) -> tuple[Volume, Volume]:
         """The photons that are missing around each pixel, and those that the scene accounts for."""
@@ -59,10 +61,20 @@ class _Repair:
             return
         # Reach out to the wings of each source that was found.
         gate = np.minimum(12 * smooth(found.clip(0, 1), 2.5, self._deep), 1)
+        self._mended = gate if self._mended is None else np.maximum(gate, self._mended)
         for step in range(FINE_STEPS):
             if step:
                 missing, present = self._light(width, self._deep)
             self._scale(gate * missing / present, width, self._deep)
+
+    def wings(self) -> None:
+        """Take back what the prior, or the broad step, has left in excess around mended sources."""
+        if self._mended is not None:
+            gate = np.minimum(4 * smooth(self._mended, WINGS_WIDTH, self._deep), 1)
+            for _ in range(2):
+                missing, present = self._light(WINGS_WIDTH, self._deep)
+                self._scale(gate * missing / present, WINGS_WIDTH, self._deep)
+            self.broadly()
 
     def broadly(self) -> None:
         missing, present = self._light(BROAD_WIDTH, deep=False)
@@ -74,4 +86,5 @@ def restore_flux(measurement: Measurement, scene: Volume) -> Volume:
     for width in FINE_WIDTHS:
         repair.finely(width)
     repair.broadly()
+    repair.wings()
     return repair.scene
