@@ -27,6 +27,17 @@ def test_a_known_background_is_left_out_of_the_result(psf, prior, background):
 
 @PSFS
 @PRIORS
+@pytest.mark.parametrize("background", [0.4, 20])
+def test_a_scene_far_fainter_than_its_background_keeps_its_flux(psf, prior, background, rng):
+    distance = np.hypot(*(np.indices((160, 160)) - 80))
+    counts = rng.poisson(background + 0.3 * np.sqrt(background) * np.exp(-((distance / 42) ** 2)))
+    image = reconstruct(counts, psf, prior=prior, background=background, gain=1, offset=0).image
+    inside = distance < 50
+    assert image[inside].sum() == pytest.approx((counts - background)[inside].sum(), rel=0.2)
+
+
+@PSFS
+@PRIORS
 @pytest.mark.parametrize("method", ["lr", "cmp"])
 def test_an_exposure_is_divided_out_whatever_its_unit(psf, prior, method, rng):
     exposure = RAMP * rng.uniform(0.9, 1.1, RAMP.shape)

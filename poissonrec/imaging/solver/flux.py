@@ -27,16 +27,22 @@ class _Repair:
         self.scene = scene.copy()
         self._measurement, self._gradient = measurement, Likelihood(measurement)
         self._deep = measurement.deep
+        # A factor on the scene alone would barely move a scene that is faint beside its background.
+        self._background = measurement.scene_background
         self._mended: Volume | None = None
 
+    def _lit(self) -> Volume:
+        return self.scene if self._measurement.background is None else self.scene + self._background
+
     def _light(self, width: float, deep: bool) -> tuple[Volume, Volume]:
-        """The photons that are missing around each pixel, and those that the scene accounts for."""
-        missing = smooth_sum(-self.scene * self._gradient(self.scene), width, deep)
-        present = smooth_sum(self.scene * self._measurement.sensitivity, width, deep)
+        """The photons that are missing around each pixel, and those that the model accounts for."""
+        missing = smooth_sum(-self._lit() * self._gradient(self.scene), width, deep)
+        present = smooth_sum(self._lit() * self._measurement.sensitivity, width, deep)
         return missing, present + np.float32(TINY)
 
     def _scale(self, share: Volume, width: float, deep: bool) -> None:
-        self.scene *= np.maximum(1 + smooth(np.clip(share, -1, 1), width, deep), 0)
+        self.scene += self._lit() * smooth(np.clip(share, -1, 1), width, deep)
+        np.maximum(self.scene, 0, out=self.scene)
 
     def _deviations(self, missing: Volume, present: Volume, width: float) -> Volume:
         dimensions = 3 if self._deep else 2

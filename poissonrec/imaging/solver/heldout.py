@@ -74,7 +74,8 @@ class HeldOut:
         deviation = np.sqrt(model + 1)
         misfit = smooth((fitted.counts - model) / deviation, MISFIT_WIDTH, fitted.deep)
         bound = SYSTEMATIC * math.sqrt(share)
-        return np.maximum((misfit - misfit.clip(-bound, bound)) * deviation, -model / 2)
+        excess: Volume = (misfit - misfit.clip(-bound, bound)) * deviation
+        return np.maximum(excess, -model / 2)
 
     def losses(self, scene: Volume, *, forgiving: bool = False) -> NDArray[np.float32]:
         """Each pixel's KL loss on the unseen photons.
