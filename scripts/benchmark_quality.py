@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from benchmarks import peers, scenes
 from benchmarks.common import Image, Rows, Sections, data_folder, photographs, real
+from scipy import ndimage, optimize
 
 import poissonrec
 from poissonrec.imaging.camera.estimate import Known, estimate_camera
@@ -152,6 +153,15 @@ def flux() -> Rows:
             yield [name, psf or "none", *(100 * each / photons for each in kept)]
 
 
+def drift_between(truth: Image, frame: Image) -> Image:
+    """A truth is the mean of a series, over which the specimen moved."""
+
+    def error(drift: Image) -> float:
+        return np.square(ndimage.shift(truth.astype(float), drift, mode="nearest") - frame).mean()
+
+    return optimize.minimize(error, [0, 0], method="Powell", tol=1e-3).x
+
+
 @section(
     "Real confocal frames, PSNR in dB at range 255",
     "Frame",
@@ -165,7 +175,10 @@ def confocal() -> Rows:
         noisy, truth = real(f"{name}_noisy.tif"), real(f"{name}_truth.tif")
         images = [noisy, gain * peers.cached_bm3d((noisy - 3.0) / gain) + 3]
         images += [poissonrec.reconstruct(noisy, prior=prior).image for prior in ("tv", "auto")]
-        yield [name, *(poissonrec.psnr(image, truth, data_range=255) for image in images)]
+        drift = drift_between(truth, images[1])
+        moved = ndimage.shift(truth.astype(float), drift, mode="nearest")
+        for title, reference in ((name, truth), (f"truth moved {np.hypot(*drift):.1f} px", moved)):
+            yield [title, *(poissonrec.psnr(image, reference, data_range=255) for image in images)]
 
 
 @section(
