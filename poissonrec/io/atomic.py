@@ -38,6 +38,17 @@ def check_writable(path: str | os.PathLike[str], overwrite: bool = False) -> Non
         raise InputError(f"{path} already exists; add --overwrite, or choose another output")
 
 
+def check_spares(path: str | os.PathLike[str], source: Path | None) -> None:
+    """Refuse an output that holds the input `source`: replacing a folder deletes all of it."""
+    if source is None or not os.path.isdir(path):  # noqa: PTH112 - as above
+        return
+    if any(folder.exists() and folder.samefile(path) for folder in source.resolve().parents):
+        raise InputError(
+            f"{path} contains the input {source}, and replacing it would delete all that it "
+            "holds; choose another output"
+        )
+
+
 @contextmanager
 def atomic_output(path: str | os.PathLike[str], overwrite: bool = False) -> Iterator[Path]:
     """Yield a hidden path beside `path`, at which the caller makes a file or a folder.

@@ -51,6 +51,13 @@ def _bounding_box(key: Any, shape: tuple[int, ...]) -> tuple[Box, tuple[Any, ...
     return tuple(box), tuple(within)
 
 
+def unmasked(values: Any) -> Any:
+    """The values, with NaN for those that are masked."""
+    if not isinstance(values, np.ma.MaskedArray):
+        return values
+    return np.where(np.ma.getmaskarray(values), np.float32(np.nan), values.data)
+
+
 class LazyArray:
     """Takes integers, slices and `...` as NumPy does. It pickles without its pixels."""
 
@@ -95,7 +102,7 @@ class LazyArray:
         shape = box_shape(box)
         picked = [size for size, part in zip(shape, within, strict=True) if part != 0]
         if 0 not in shape:
-            self.write(box, np.broadcast_to(values, picked).reshape(shape))
+            self.write(box, np.broadcast_to(unmasked(values), picked).reshape(shape))
 
 
 class View(LazyArray):

@@ -26,6 +26,8 @@ def outline_output(
             f"an array of shape ({describe_shape(shape)}) is not an image; "
             "give it at least one row and one column"
         )
+    if not isinstance(axes, str | None):
+        raise InputError(f"axes must be a string such as 'ZYX', not {axes!r}")
     axes = axes.upper() if axes else _axes_for(entry, shape, like)
     check_axes(axes, shape)
     zeros = np.broadcast_to(np.float32(0), shape)
@@ -33,28 +35,49 @@ def outline_output(
     if like is None:
         return blank
     blank = replace(blank, bit_depth=_stored_bits(like))
-    if not _shows_same_field(like, shape, axes):
-        return blank
+    same_field = _shows_same_field(like, shape, axes)
     channels = size_of("C", axes, shape)
     flat = tuple(size for letter, size in zip(axes, shape, strict=True) if letter != "S")
     optics = like.optics * channels if len(like.optics) == 1 else like.optics
     return replace(
         blank,
-        voxel_size=like.voxel_size,
+        # Other rows or columns may be a crop or a resampling, and only a crop keeps the size.
+        voxel_size=like.voxel_size if same_field else {},
         channel_names=like.channel_names if len(like.channel_names) == channels else (),
         optics=optics if len(optics) == channels else (),
         frame_interval=like.frame_interval if "T" in axes else None,
         alpha=like.alpha if like.alpha is not None and like.alpha.shape == flat else None,
-        carried=_carried(like, axes),
+        carried=_carried(like, shape, axes, same_field),
         # An OME-TIFF under a plain .tif name gives another.
         format=like.format if (entry.name, like.format) == ("TIFF", "OME-TIFF") else entry.name,
     )
 
 
-def _carried(like: Picture, axes: str) -> Carried:
+def _carried(like: Picture, shape: tuple[int, ...], axes: str, same_field: bool) -> Carried:
+    carried = replace(like.carried, source_dims=_source_dims(like, shape, axes))
+    if not same_field:
+        carried = Carried(
+            icc_profile=carried.icc_profile,
+            white_is_zero=carried.white_is_zero,
+            colours=carried.colours,
+            source=carried.source,
+        )
     if ("S" in axes) == ("S" in like.axes):
-        return like.carried
-    return replace(like.carried, icc_profile=None)  # a profile is either for grey or for colour
+        return carried
+    return replace(carried, icc_profile=None)  # a profile is either for grey or for colour
+
+
+def _source_dims(like: Picture, shape: tuple[int, ...], axes: str) -> tuple[int | None, ...]:
+    whole = tuple(like.data.shape)
+    dims, dropped = range(-len(whole), 0), _dropped_dimension(like, shape, axes)
+    if whole == shape or dropped is not None:
+        return tuple(dim for at, dim in enumerate(dims) if at != dropped)
+    named = {
+        (letter, size): dim
+        for letter, size, dim in zip(like.axes, whole, dims, strict=False)
+        if like.axes.count(letter) == axes.count(letter) == 1
+    }
+    return tuple(map(named.get, zip(axes, shape, strict=True)))
 
 
 def _stored_bits(like: Picture) -> int | None:
@@ -62,15 +85,16 @@ def _stored_bits(like: Picture) -> int | None:
     return 8 * dtype.itemsize if dtype.kind in "biu" else like.bit_depth
 
 
-def _dropped_dimension(like: Picture, shape: tuple[int, ...]) -> int | None:
-    """The dimension of `like` without which it has `shape`; time, if that fits."""
+def _dropped_dimension(like: Picture, shape: tuple[int, ...], axes: str = "") -> int | None:
+    """The dimension of `like` without which it has `shape`: the one `axes` lack, or else time."""
     whole = tuple(like.data.shape)
     fitting = [
         dim
         for dim, letter in enumerate(like.axes)
         if letter not in "YX" and whole[:dim] + whole[dim + 1 :] == shape
     ]
-    return min(fitting, key=lambda dim: like.axes[dim] != "T", default=None)
+    lacking = [dim for dim in fitting if like.axes[:dim] + like.axes[dim + 1 :] == axes]
+    return min(lacking or fitting, key=lambda dim: like.axes[dim] != "T", default=None)
 
 
 def _axes_for(entry: Format, shape: tuple[int, ...], like: Picture | None) -> str:

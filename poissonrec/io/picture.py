@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 
@@ -22,6 +23,16 @@ class Optics:
 
 
 @dataclass(frozen=True)
+class Acquisition:
+    """From OME-XML, under its own names. `sizes` are those of Z, C and T."""
+
+    texts: Mapping[str, str]
+    channels: tuple[Mapping[str, str], ...]
+    sizes: tuple[str | None, ...]
+    planes: tuple[dict[str, str], ...]
+
+
+@dataclass(frozen=True)
 class Carried:
     """Metadata that is only carried from an input to its output. Private to this package."""
 
@@ -32,9 +43,23 @@ class Carried:
     imagej: Mapping[str, Any] = field(default_factory=dict)
     white_is_zero: bool = False
     fits_header: str | None = None
+    fits_tables: bytes = b""
+    """The extensions to which the header's WCS refers."""
+    has_wcs: bool = False
     mrc_header: Mapping[str, Any] = field(default_factory=dict)
     origin: Mapping[str, float] = field(default_factory=dict)
+    """In pixels, by axis letter."""
+    steps: Mapping[str, tuple[float, str | None]] = field(default_factory=dict)
+    """A pixel's size and unit, for the axes whose unit is missing or unknown."""
+    name: str | None = None
+    colours: tuple[str, ...] = ()
+    """`RRGGBB` or nothing, for each channel."""
+    acquisition: Acquisition | None = None
     record: str | None = None
+    source: Path | None = None
+    """The file that the image was read from, or its folder in a store."""
+    source_dims: tuple[int | None, ...] = ()
+    """For an output: the input's dimension behind each of its own, counted from the end."""
 
 
 @dataclass(frozen=True, eq=False)

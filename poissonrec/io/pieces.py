@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from poissonrec.errors import InputError
-from poissonrec.io.atomic import atomic_output
+from poissonrec.io.atomic import atomic_output, check_spares
 from poissonrec.io.formats import format_for_output
 from poissonrec.io.lazy import LazyArray
 from poissonrec.io.outline import outline_output
 from poissonrec.io.picture import Picture
+from poissonrec.io.reading import open_like
 
 
 def writes_in_pieces(path: str | os.PathLike[str]) -> bool:
@@ -30,7 +31,7 @@ def create_output(
     path: str | os.PathLike[str],
     shape: Sequence[int],
     *,
-    like: Picture | None = None,
+    like: Picture | str | os.PathLike[str] | None = None,
     axes: str | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
@@ -45,7 +46,8 @@ def create_output(
     entry, writer = format_for_output(path)
     if not writes_in_pieces(path):
         raise InputError(f"{entry.name} cannot be written in pieces; end the output in .tif")
-    outline = outline_output(entry, shape, like, axes, settings)
+    outline = outline_output(entry, shape, open_like(like), axes, settings)
+    check_spares(path, outline.carried.source)
     writer.check(outline)
     with atomic_output(path, overwrite) as temporary:
         with writer.create(temporary, outline) as target:

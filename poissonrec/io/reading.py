@@ -1,5 +1,6 @@
 """Reading an image, whatever its format."""
 
+import numbers
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +29,15 @@ def open_image(path: str | os.PathLike[str], *, series: int = 0) -> Picture:
     return _read(Path(path), series, lazy=True)
 
 
+def open_like(like: Picture | str | os.PathLike[str] | None) -> Picture | None:
+    """The picture whose metadata an output is to keep."""
+    if isinstance(like, str | os.PathLike):
+        return open_image(like)
+    if like is None or isinstance(like, Picture):
+        return like
+    raise InputError(f"like must be a Picture or an image's path, not {type(like).__name__}")
+
+
 @contextmanager
 def blame_file(path: Path) -> Iterator[None]:
     """Turn what a library raises about a file into one line. They raise nearly every type."""
@@ -51,13 +61,15 @@ def blame_file(path: Path) -> Iterator[None]:
 
 
 def _read(path: Path, series: int, lazy: bool) -> Picture:
+    if not isinstance(series, numbers.Integral):
+        raise InputError(f"series must be a whole number, not {series!r}")
     if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a name that is too long
         raise InputError(f"{path} does not exist; check the name and the folder")
     if not (path.is_file() or path.is_dir()):
         raise InputError(f"{path} is not an ordinary file; save the image to a file first")
     with blame_file(path):
         entry = format_of_content(path)
-        picture: Picture = entry.load(entry.reader).read(path, series, lazy)
+        picture: Picture = entry.load(entry.reader).read(path, int(series), lazy)
         _check_is_image(path, picture.data)
         picture = apply_record(picture)
         data, alpha = picture.data, picture.alpha
@@ -69,7 +81,8 @@ def _read(path: Path, series: int, lazy: bool) -> Picture:
             np.isfinite(data[box]).any() for box in slabs(data.shape, 2**18)
         ):
             raise InputError(f"every pixel of {path} is blank; choose an image that has data")
-    return _consistent(replace(picture, data=data, alpha=alpha))
+    carried = replace(picture.carried, source=(picture.carried.source or path).absolute())
+    return _consistent(replace(picture, data=data, alpha=alpha, carried=carried))
 
 
 def _check_is_image(path: Path, data: Any) -> None:

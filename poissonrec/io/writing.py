@@ -9,48 +9,57 @@ from typing import Any
 import numpy as np
 
 from poissonrec.errors import InputError
-from poissonrec.io.atomic import atomic_output, check_writable
+from poissonrec.io.atomic import atomic_output, check_spares, check_writable
 from poissonrec.io.formats import FORMATS, format_for_output, format_of_name, split_name
-from poissonrec.io.lazy import LazyArray, slabs
+from poissonrec.io.lazy import LazyArray, slabs, unmasked
+from poissonrec.io.losses import describe_losses
 from poissonrec.io.outline import outline_output
 from poissonrec.io.picture import Picture
 from poissonrec.io.pieces import create_output, writes_in_pieces
+from poissonrec.io.reading import open_like
 
 _MICROSCOPE_FORMATS = ("ND2", "LIF", "CZI")
 
 
-def lost_in(path: Path, picture: Picture) -> list[str]:
-    """Notes on what the output's format has no place for."""
+def lost_in(path: Path, like: Picture, shape: Sequence[int], axes: str) -> list[str]:
+    """The notes that `write_image` gives on metadata, for an output written in pieces."""
     entry = format_for_output(path)[0]
-    if picture.alpha is None or entry.holds_alpha:
-        return []
-    return [f"{entry.name} has no transparency, so it was left out; .png and .tif keep it"]
+    return describe_losses(entry, like, outline_output(entry, shape, like, axes, None))
+
+
+def _values(data: Any) -> Any:
+    if hasattr(data, "image") and not hasattr(data, "shape"):
+        raise InputError(f"cannot write a {type(data).__name__}; give its pixels, result.image")
+    try:
+        values = data if isinstance(data, LazyArray) else np.asanyarray(data)
+    except ValueError as error:
+        raise InputError("cannot write rows of unequal length; give an array") from error
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"cannot write values of type {values.dtype}; give real numbers")
+    return values if isinstance(values, LazyArray) else np.asarray(unmasked(values))
 
 
 def write_image(
     path: str | os.PathLike[str],
     data: Any,
     *,
-    like: Picture | None = None,
+    like: Picture | str | os.PathLike[str] | None = None,
     axes: str | None = None,
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> list[str]:
-    """Write an array or a `Picture`, and return notes on whatever the format could not hold.
+    """Write an array or a `Picture`, and return notes on whatever the file does not keep.
 
-    `like` is the picture whose metadata to keep, and `settings` is recorded in the file.
+    `like` is the picture or file whose metadata to keep, and `settings` is recorded in the file.
     """
-    path = Path(path)
+    path, like = Path(path), open_like(like)
     if isinstance(data, Picture):
         settings = data.settings if settings is None else settings
         like, axes, data = like or data, axes or data.axes, data.data
-    if not isinstance(data, LazyArray):
-        data = np.asarray(data)
-    if data.dtype.kind not in "biuf":
-        raise InputError(f"cannot write values of type {data.dtype}; give real numbers")
+    data = _values(data)
     entry, writer = format_for_output(path)
     outline = outline_output(entry, data.shape, like, axes, settings)
-    notes = lost_in(path, outline)
+    notes = describe_losses(entry, like, outline)
     if not writes_in_pieces(path):
         writer.check(outline)
         with atomic_output(path, overwrite) as temporary:
@@ -70,10 +79,12 @@ def check_output(
     overwrite: bool = False,
     shape: Sequence[int] | None = None,
     axes: str | None = None,
-    like: Picture | None = None,
+    like: Picture | str | os.PathLike[str] | None = None,
 ) -> None:
     """Raise now what `write_image` would raise after the work. `shape` defaults to `like`'s."""
     entry, writer = format_for_output(Path(path))
+    like = open_like(like)
+    check_spares(path, like.carried.source if like else None)
     check_writable(path, overwrite)
     if shape is None and like is not None:
         shape = like.data.shape

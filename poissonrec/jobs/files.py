@@ -21,10 +21,11 @@ from poissonrec.imaging.running import PIXELS_A_CORE
 from poissonrec.imaging.source import Source
 from poissonrec.imaging.threads import limit_workers, worker_count
 from poissonrec.io import Picture, check_output, create_output, open_image, write_image
+from poissonrec.io.atomic import check_spares
 from poissonrec.io.lazy import Box, LazyArray, reshaped
 from poissonrec.io.pieces import output_cells, writes_in_pieces
 from poissonrec.io.writing import default_output, lost_in
-from poissonrec.jobs.job import Job
+from poissonrec.jobs.job import Job, map_files
 from poissonrec.jobs.pools import Processes
 from poissonrec.jobs.settings import planned_iterations, recorded_settings
 from poissonrec.jobs.sharing import restore_on
@@ -63,12 +64,20 @@ def storage_for(source: Source, options: Options, output: Path) -> Storage:
     return Storage(held, cells=output_cells(output, source.layout.axes))
 
 
+def _like(picture: Picture, source: Source) -> Picture:
+    """Where frames are combined, the user's axes say which of the input's is gone."""
+    original = source.original.layout
+    return picture if original == source.layout else replace(picture, axes=original.axes)
+
+
 def checked_output(
     job: Job, picture: Picture, source: Source, output: Path | None, overwrite: bool
 ) -> Path:
     """Refuse a bad output before the work starts; by default it is `<stem>.restored.<ext>`."""
     output, layout = output or default_output(job.path, picture), source.layout
-    check_output(output, overwrite=overwrite, shape=layout.shape, axes=layout.axes, like=picture)
+    map_files(job.options, partial(check_spares, output))
+    like = _like(picture, source)
+    check_output(output, overwrite=overwrite, shape=layout.shape, axes=layout.axes, like=like)
     return output
 
 
@@ -80,13 +89,13 @@ def stream(
     settings: dict[str, Any],
     overwrite: bool,
 ) -> Result:
-    layout = source.layout
+    layout, like = source.layout, _like(picture, source)
     with create_output(
-        output, layout.shape, like=picture, axes=layout.axes, settings=settings, overwrite=overwrite
+        output, layout.shape, like=like, axes=layout.axes, settings=settings, overwrite=overwrite
     ) as target:
         result = fill(target)
     image: Any = Written(output, layout.shape)
-    notes = lost_in(output, picture)
+    notes = lost_in(output, like, layout.shape, layout.axes)
     return replace(result, image=image, warnings=[*result.warnings, *notes])
 
 
@@ -133,7 +142,7 @@ def restore_file(
             notes = write_image(
                 output,
                 image,
-                like=picture,
+                like=_like(picture, source),
                 axes=layout.axes,
                 settings=settings,
                 overwrite=overwrite,

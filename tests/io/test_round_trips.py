@@ -103,7 +103,7 @@ def test_overridden_axes_drop_what_no_longer_fits(tmp_path, film):
     assert (result.axes, result.channel_names, result.voxel_size) == ("TZYX", (), film.voxel_size)
 
 
-def test_another_shape_takes_no_metadata(tmp_path, film):
+def test_another_shape_takes_no_voxel_size(tmp_path, film):
     write_image(tmp_path / "a.tif", np.ones((6, 6)), like=film)
     assert read_image(tmp_path / "a.tif").voxel_size == {}
 
