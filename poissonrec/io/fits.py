@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
 from poissonrec.io.axes import name_axes
+from poissonrec.io.fits_wcs import DISTORTION_TABLES, has_wcs, wcs_tables
 from poissonrec.io.formats import is_gzipped
 from poissonrec.io.lazy import Converted
 from poissonrec.io.limits import check_length, check_memory, check_size, choose_series, cut_off
@@ -54,7 +55,12 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
             data = Converted(RawArray(path, hdu.fileinfo()["datLoc"], hdu.shape, stored), convert)
         if hdu is not file[0] and not file[0].header.get("NAXIS") and header.get("INHERIT", True):
             _inherit(header, _mended(file[0].header))
-        carried = Carried(fits_header=header.tostring(), record=header.get(RECORD_KEYWORD))
+        carried = Carried(
+            fits_header=header.tostring(),
+            fits_tables=wcs_tables(path, file, header),
+            has_wcs=has_wcs(header),
+            record=header.get(RECORD_KEYWORD),
+        )
         return Picture(
             data,
             _axes(header, data.ndim),
@@ -83,6 +89,7 @@ def _is_image(hdu: Any) -> bool:
     return (
         isinstance(hdu, kinds)
         and not isinstance(hdu, fits.GroupsHDU)
+        and hdu.name not in DISTORTION_TABLES
         and len(hdu.shape) >= 2
         and 0 not in hdu.shape
     )
@@ -99,7 +106,7 @@ def _mended(header: Any) -> Any:
 
 
 def _inherit(header: Any, primary: Any) -> None:
-    """The output has one HDU, so it takes what an empty primary says of the observation."""
+    """The output has one image, so it takes what an empty primary says of the observation."""
     own = set(header) - {"HISTORY", "COMMENT", ""}
     for card in primary.cards:
         if card.keyword not in own:

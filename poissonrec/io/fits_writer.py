@@ -1,4 +1,4 @@
-"""Writing FITS: one float32 HDU under the input's header."""
+"""Writing FITS: one float32 image under the input's header, and the tables of its WCS."""
 
 import re
 import warnings
@@ -11,12 +11,12 @@ from astropy.io import fits
 from poissonrec._version import __version__
 from poissonrec.io.axes import order_by
 from poissonrec.io.fits import RECORD_KEYWORD
+from poissonrec.io.fits_wcs import BLOCK_BYTES, renumbered
 from poissonrec.io.lazy import LazyArray, reshaped
 from poissonrec.io.picture import Picture
 from poissonrec.io.raw import RawArray, reserve
 from poissonrec.io.record import encode_record
 
-_BLOCK_BYTES = 2880
 # These describe the input's storage or its values, and would be false of the output's.
 _STALE = re.compile(
     r"SIMPLE|XTENSION|BITPIX|NAXIS\d*|EXTEND|NEXTEND|[PG]COUNT|GROUPS|INHERIT|BSCALE|BZERO|Z?BLANK"
@@ -32,7 +32,12 @@ def _header(picture: Picture, order: tuple[int, ...]) -> bytes:
     shape = [picture.data.shape[dim] for dim in order]
     header = fits.Header([("SIMPLE", True), ("BITPIX", -32), ("NAXIS", len(shape))])
     header.extend((f"NAXIS{at}", size) for at, size in enumerate(reversed(shape), 1))
-    for card in fits.Header.fromstring(picture.carried.fits_header or "").cards:
+    carried = picture.carried
+    if carried.fits_tables:
+        header["EXTEND"] = True
+    dims = [carried.source_dims[dim] for dim in reversed(order)] if carried.fits_header else []
+    earlier = fits.Header.fromstring(carried.fits_header or "")
+    for card in renumbered(earlier, [dim and -dim for dim in dims]):
         if not _STALE.fullmatch(card.keyword):
             header.append(card, useblanks=False, end=True)
     header.append(("LONGSTRN", "OGIP 1.0", "long strings go on in CONTINUE cards"), end=True)
@@ -43,13 +48,21 @@ def _header(picture: Picture, order: tuple[int, ...]) -> bytes:
     return str(header.tostring()).encode("ascii", "replace")
 
 
+def _order(picture: Picture) -> tuple[int, ...]:
+    if picture.carried.fits_header is None:
+        return order_by(picture.axes, "YX")  # viewers show the last two axes
+    # The header describes the input's order, so a transposed image goes back to that.
+    dims = picture.carried.source_dims
+    return tuple(sorted(range(len(dims)), key=lambda at: (dims[at] or 0) if all(dims) else at))
+
+
 @contextmanager
 def create(path: Path, picture: Picture) -> Iterator[LazyArray]:
-    # Viewers show the last two axes, so colours become planes. A FITS input keeps its order.
-    keep_order = picture.carried.fits_header is not None
-    order = order_by(picture.axes, "" if keep_order else "YX")
+    order = _order(picture)
     with warnings.catch_warnings(action="ignore"):
         offset = path.write_bytes(_header(picture, order))
-    reserve(path, offset + picture.data.nbytes + -picture.data.nbytes % _BLOCK_BYTES)
+    reserve(path, offset + picture.data.nbytes + -picture.data.nbytes % BLOCK_BYTES)
+    with path.open("ab") as stream:
+        stream.write(picture.carried.fits_tables)
     stored = RawArray(path, offset, [picture.data.shape[dim] for dim in order], ">f4")
     yield reshaped(stored, picture.data.shape, order)
