@@ -19,6 +19,7 @@ from poissonrec.io.logs import captured_log
 from poissonrec.io.picture import Picture
 from poissonrec.io.tiff_metadata import with_metadata
 from poissonrec.io.tiff_pages import open_series
+from poissonrec.io.tiff_series import list_images, shaped_description
 
 _JPEG = (COMPRESSION.OJPEG, COMPRESSION.JPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
 _ALPHA = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
@@ -32,7 +33,7 @@ _LOST_PAGES = re.compile(
 def read(path: Path, series: int, lazy: bool) -> Picture:
     with captured_log("tifffile") as log:
         with tifffile.TiffFile(path) as tiff:
-            images = tiff.series
+            images = list_images(tiff)
             if images:
                 check_size(path, images[0].shape)
             if not images or any(map(_LOST_PAGES.search, log)):
@@ -43,12 +44,13 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
                 return _picture(path, tiff, image, lazy, notes)
         # tifffile would fill the planes that are not there with zeros.
         with tifffile.TiffFile(path, is_ome=False, is_mmstack=False) as tiff:
-            notes = choose_series(path, series, len(tiff.series))
+            images = list_images(tiff)
+            notes = choose_series(path, series, len(images))
             notes += (
                 f"{path.name} describes planes that are missing or in other files; "
                 "only its own were read, without their axes",
             )
-            return _picture(path, tiff, tiff.series[series], lazy, notes)
+            return _picture(path, tiff, images[series], lazy, notes)
 
 
 def _check_complete(path: Path, image: Any) -> None:
@@ -98,7 +100,7 @@ def _picture(path: Path, tiff: Any, image: Any, lazy: bool, notes: tuple[str, ..
         data = _cmyk_as_rgb(data, names.index("S"))
         notes += (f"{path.name} is CMYK; it was converted to RGB",)
     rgb = palette or cmyk or page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
-    if rgb and _is_colour_by_default(tiff, image):
+    if rgb and _is_colour_by_default(image):
         names, rgb = unnamed_axes(len(names)), False
     if "S" in names:
         axis, colours = names.index("S"), 3 if rgb else 1
@@ -120,10 +122,10 @@ def _picture(path: Path, tiff: Any, image: Any, lazy: bool, notes: tuple[str, ..
     return with_metadata(picture, tiff, image)
 
 
-def _is_colour_by_default(tiff: Any, image: Any) -> bool:
+def _is_colour_by_default(image: Any) -> bool:
     """Whether this is likely a bare stack, which tifffile marks as RGB if a side is 3 or 4."""
     page = image.keyframe
-    if image.kind != "shaped" or "axes" in tiff.shaped_metadata[0] or page.samplesperpixel < 3:
+    if image.kind != "shaped" or "axes" in shaped_description(image) or page.samplesperpixel < 3:
         return False
     oddities = (image.dtype != np.uint8, page.samplesperpixel == 4, image.axes.endswith("SYX"))
     return page.photometric == PHOTOMETRIC.RGB and sum(oddities) >= 2

@@ -6,12 +6,12 @@ from typing import Any
 
 from tifffile import PHOTOMETRIC, RESUNIT
 
-from poissonrec.io.axes import size_of
+from poissonrec.io.imagej import with_imagej
 from poissonrec.io.picture import Carried, Picture
 from poissonrec.io.record import RECORD_KEY
-from poissonrec.io.units import known, nanometres, positive, seconds
+from poissonrec.io.tiff_series import shaped_description
+from poissonrec.io.units import known, nanometres, positive
 
-INFO_PREFIX = f"{RECORD_KEY} = "
 _INCHES = {RESUNIT.INCH: 1.0, RESUNIT.CENTIMETER: 1 / 2.54, RESUNIT.MILLIMETER: 1 / 25.4}
 _NANOMETRES_AN_INCH = 2.54e7
 # Coarser than this, a resolution is a screen's, a printer's or a scanner's, not a microscope's.
@@ -37,12 +37,12 @@ def with_metadata(picture: Picture, tiff: Any, image: Any) -> Picture:
         note = "the file shows 0 as white; its values are used as they are stored"
         picture = replace(picture, notes=(*picture.notes, note))
     if tiff.is_imagej:
-        picture = _with_imagej(picture, tiff.imagej_metadata or {}, x, y)
+        picture = with_imagej(picture, tiff.imagej_metadata or {}, page, x, y)
     if image.kind == "ome":
         from poissonrec.io.ome import with_ome_metadata
 
         return with_ome_metadata(picture, tiff.ome_metadata, tiff.series.index(image))
-    if image.kind == "shaped" and RECORD_KEY in (shaped := tiff.shaped_metadata[0]):
+    if RECORD_KEY in (shaped := shaped_description(image)):
         return replace(picture, carried=replace(carried, record=json.dumps(shaped[RECORD_KEY])))
     if tiff.is_lsm:
         lsm = tiff.lsm_metadata or {}
@@ -62,32 +62,3 @@ def _pixels_a_unit(page: Any) -> list[float | None]:
         positive(ratio[0] / ratio[1]) if isinstance(ratio, tuple) and ratio[1] else None
         for ratio in ratios
     ]
-
-
-def _with_imagej(
-    picture: Picture, imagej: dict[str, Any], x: float | None, y: float | None
-) -> Picture:
-    unit = imagej.get("unit")
-    # ImageJ leaves out a spacing of 1, but so does a stack whose depth nobody has set.
-    sizes = {
-        "Z": nanometres(imagej.get("spacing"), imagej.get("zunit", unit)),
-        "Y": nanometres(y and 1 / y, imagej.get("yunit", unit)),
-        "X": nanometres(x and 1 / x, unit),
-    }
-    lines = str(imagej.get("Info", "")).splitlines()
-    records = [line.removeprefix(INFO_PREFIX) for line in lines if line.startswith(INFO_PREFIX)]
-    kept: dict[str, Any] = {key: imagej[key] for key in ("mode", "LUTs", "Labels") if key in imagej}
-    kept["Info"] = "\n".join(line for line in lines if not line.startswith(INFO_PREFIX))
-    if isinstance(kept.get("Labels"), str):
-        kept["Labels"] = [kept["Labels"]]
-    labels = kept.get("Labels", [])
-    channels = size_of("C", picture.axes, picture.data.shape)
-    # Planes carry labels, channels do not: labels that repeat with the channels are their names.
-    repeats = "C" in picture.axes and labels == labels[:channels] * (len(labels) // channels)
-    return replace(
-        picture,
-        voxel_size=known(sizes) or picture.voxel_size,
-        channel_names=tuple(labels[:channels]) if repeats else (),
-        frame_interval=seconds(imagej.get("finterval"), imagej.get("tunit", "s")),
-        carried=replace(picture.carried, imagej=kept, record=records[-1] if records else None),
-    )

@@ -13,12 +13,12 @@ import tifffile
 from poissonrec._version import __version__
 from poissonrec.errors import InputError
 from poissonrec.io.axes import order_by, size_of, with_free_letters
+from poissonrec.io.imagej import imagej_options
 from poissonrec.io.lazy import LazyArray, View, reshaped, slabs, split_alpha
 from poissonrec.io.ome import ome_xml
 from poissonrec.io.picture import Picture
 from poissonrec.io.raw import RawArray, reserve
 from poissonrec.io.record import RECORD_KEY, encode_record
-from poissonrec.io.tiff_metadata import INFO_PREFIX
 
 _CLASSIC_LIMIT_BYTES = 2**32 - 2**25
 _TAG_BYTES_A_PAGE = 256
@@ -91,30 +91,6 @@ def _resolution(picture: Picture) -> dict[str, Any]:
     return {}
 
 
-def _imagej_options(picture: Picture, layout: _Layout, record: str) -> dict[str, Any]:
-    earlier, voxel = picture.carried.imagej, picture.voxel_size
-    channels, planes = size_of("C", layout.axes, layout.shape), layout.pages[0]
-    info = f"{earlier.get('Info', '')}\n{INFO_PREFIX}{record}\n".lstrip()
-    metadata: dict[str, Any] = {"axes": layout.axes, "Info": info}
-    if len(earlier.get("Labels", ())) == planes:
-        metadata["Labels"] = earlier["Labels"]
-    if picture.channel_names:
-        metadata["Labels"] = list(picture.channel_names) * (planes // channels)
-    if channels > 1:
-        metadata["mode"] = earlier.get("mode", "composite")
-        if len(earlier.get("LUTs", ())) == channels:
-            metadata["LUTs"] = earlier["LUTs"]
-    if picture.frame_interval:
-        metadata["finterval"] = picture.frame_interval
-    options = {"metadata": metadata, "truncate": layout.is_large}
-    if not {"Y", "X"} <= set(voxel):
-        return options | _resolution(picture)
-    metadata["unit"] = "um"
-    if "Z" in voxel:
-        metadata["spacing"] = voxel["Z"] / 1e3
-    return options | {"resolution": (1e3 / voxel["X"], 1e3 / voxel["Y"]), "resolutionunit": "NONE"}
-
-
 def _flavour(picture: Picture, layout: _Layout) -> str:
     if picture.format == "OME-TIFF":
         return "ome"
@@ -135,9 +111,11 @@ def _options(picture: Picture, layout: _Layout, flavour: str) -> dict[str, Any]:
         options["planarconfig"] = "separate" if layout.planar else "contig"
         options["extrasamples"] = [extra] * (layout.samples - (3 if layout.rgb else 1))
     record = encode_record(picture, layout.order)
-    if flavour == "imagej":
-        return options | _imagej_options(picture, layout, record)
     options |= _resolution(picture)
+    if flavour == "imagej":
+        return (
+            options | imagej_options(picture, layout.axes, record) | {"truncate": layout.is_large}
+        )
     if flavour == "ome":
         xml = ome_xml(
             picture, layout.shape, str(with_free_letters(layout.axes)), layout.pages, record
