@@ -1,10 +1,11 @@
 """OME-Zarr. Versions up to 0.5 and plain Zarr arrays are read, and version 0.5 is written."""
 
 import json
-import math
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +14,14 @@ import zarr
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
-from poissonrec.io.axes import name_axes, order_by, size_of, unnamed_axes, with_free_letters
+from poissonrec.io.axes import order_by, size_of, unnamed_axes, with_free_letters
 from poissonrec.io.lazy import Box, LazyArray, reshaped
 from poissonrec.io.limits import check_size, choose_series
 from poissonrec.io.picture import Carried, Picture
 from poissonrec.io.reading import blame_file
 from poissonrec.io.record import RECORD_KEY, encode_record
-from poissonrec.io.units import known, nanometres, seconds
+from poissonrec.io.zarr_grid import describe_grid, with_grid
 
-_TYPES = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 _COLOURS = ("FF0000", "00FF00", "0000FF", "FF00FF", "00FFFF", "FFFF00")
 _PLANE_CHUNK = {"Y": 256, "X": 256}
 _VOLUME_CHUNK = {"Z": 16, "Y": 128, "X": 128}
@@ -56,13 +56,9 @@ def _images(node: Any, depth: int = 0) -> Iterator[Any]:
             yield from _images(child, depth + 1)
 
 
-def _letter(axis: Mapping[str, Any]) -> str:
-    return {"time": "T", "channel": "C"}.get(axis.get("type", ""), str(axis["name"]).upper())
-
-
-def _transform(kind: str, ndim: int, *owners: Mapping[str, Any]) -> list[list[float]]:
-    steps = [step for owner in owners for step in owner.get("coordinateTransformations", ())]
-    return [step[kind] for step in steps if len(step.get(kind, ())) == ndim]
+def _colour(channel: Mapping[str, Any]) -> str:
+    found = re.fullmatch("#?([0-9A-F]{6})", str(channel.get("color")).upper())
+    return found[1] if found else ""
 
 
 def read(path: Path, series: int, lazy: bool) -> Picture:
@@ -70,36 +66,23 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
         images = list(_images(zarr.open(store=path, mode="r")))
     notes = choose_series(path, series, len(images))
     node = images[series]
-    if isinstance(node, zarr.Array):
-        data = ZarrArray(path / node.path)
-        check_size(path, data.shape)
-        return Picture(data, unnamed_axes(data.ndim), format="OME-Zarr", notes=notes)
-    multiscale = _ome(node)["multiscales"][0]
-    finest = multiscale["datasets"][0]
-    data = ZarrArray(path / node.path / finest["path"])
+    folder = path / node.path
+    multiscale = {} if isinstance(node, zarr.Array) else _ome(node)["multiscales"][0]
+    data = ZarrArray(folder / multiscale["datasets"][0]["path"] if multiscale else folder)
     check_size(path, data.shape)
-    axes = multiscale.get("axes", "tczyx"[-data.ndim :])
-    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
-    letters = name_axes(map(_letter, axes))
-    scales = _transform("scale", data.ndim, finest, multiscale)
-    shifts = _transform("translation", data.ndim, finest)
-    steps, origin = {}, {}
-    for dim, (letter, axis) in enumerate(zip(letters, axes, strict=True)):
-        convert = seconds if letter == "T" else nanometres
-        steps[letter] = convert(math.prod(scale[dim] for scale in scales), axis.get("unit"))
-        origin[letter] = shifts[0][dim] * (convert(1, axis.get("unit")) or 1) if shifts else 0
+    picture = Picture(data, unnamed_axes(data.ndim), format="OME-Zarr", notes=notes)
+    if not multiscale:
+        return replace(picture, carried=Carried(source=folder))
     channels = _ome(node).get("omero", {}).get("channels", ())
     record = node.attrs.get(RECORD_KEY)
-    return Picture(
-        data,
-        letters,
-        voxel_size=known({letter: steps.get(letter) for letter in "ZYX"}),
-        channel_names=tuple(channel.get("label", "") for channel in channels),
-        frame_interval=steps.get("T"),
-        format="OME-Zarr",
-        notes=notes,
-        carried=Carried(origin=origin, record=json.dumps(record) if record else None),
+    carried = Carried(
+        name=str(multiscale.get("name") or ""),
+        colours=tuple(map(_colour, channels)),
+        record=json.dumps(record) if record else None,
+        source=folder,
     )
+    names = tuple(channel.get("label", "") for channel in channels)
+    return with_grid(replace(picture, channel_names=names, carried=carried), multiscale)
 
 
 def _letters(picture: Picture) -> str | None:
@@ -113,22 +96,8 @@ def check(picture: Picture) -> None:
         raise InputError(f"OME-Zarr cannot hold the axes {picture.axes}; end the output in .tif")
 
 
-def _multiscale(picture: Picture, letters: str) -> dict[str, Any]:
-    axes, scale, shift = [], [], []
-    for letter in letters:
-        axis = {"name": letter.lower(), "type": _TYPES[letter]}
-        step = picture.frame_interval if letter == "T" else picture.voxel_size.get(letter)
-        unit, size = ("second", 1) if letter == "T" else ("micrometer", 1e3)
-        axes.append(axis | {"unit": unit} if step else axis)
-        scale.append(step / size if step else 1.0)
-        shift.append(picture.carried.origin.get(letter, 0) / (size if step else 1))
-    steps = [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
-    dataset = {"path": "0", "coordinateTransformations": steps if any(shift) else steps[:1]}
-    return {"axes": axes, "datasets": [dataset]}
-
-
-def _channel_display(stored: LazyArray, letters: str, index: int, name: str) -> dict[str, Any]:
-    """A channel's label, with the colour and the contrast window that must come with it."""
+def _window(stored: LazyArray, letters: str, index: int) -> dict[str, float]:
+    """A channel's contrast, from the middle of the image."""
     middle: list[Any] = [size // 2 for size in stored.shape]
     for dim in (-2, -1):
         start = max(middle[dim] - _CONTRAST_SAMPLE // 2, 0)
@@ -138,11 +107,24 @@ def _channel_display(stored: LazyArray, letters: str, index: int, name: str) -> 
     values = stored[tuple(middle)]
     values = values[np.isfinite(values)]
     low, high = float(values.min(initial=0)), float(values.max(initial=0)) or 1.0
-    colour = (
-        _COLOURS[index % len(_COLOURS)] if size_of("C", letters, stored.shape) > 1 else "FFFFFF"
-    )
-    window = {"min": low, "max": high, "start": low, "end": high}
-    return {"label": name, "color": colour, "window": window, "active": True}
+    return {"min": low, "max": high, "start": low, "end": high}
+
+
+def _channels(picture: Picture, stored: LazyArray, letters: str) -> list[dict[str, Any]]:
+    """Labels and colours, each with the contrast window that must come with it."""
+    count = size_of("C", letters, stored.shape)
+    colours = picture.carried.colours if len(picture.carried.colours) == count else ("",) * count
+    names = picture.channel_names or ("",) * count * any(colours)
+    defaults = _COLOURS if count > 1 else ("FFFFFF",)
+    return [
+        {
+            "label": name,
+            "color": colours[index] or defaults[index % len(defaults)],
+            "window": _window(stored, letters, index),
+            "active": True,
+        }
+        for index, name in enumerate(names)
+    ]
 
 
 def cells(axes: str) -> dict[str, int]:
@@ -166,8 +148,10 @@ def create(path: Path, picture: Picture) -> Iterator[LazyArray]:
     )
     stored = ZarrArray(path / "0")
     yield reshaped(stored, picture.data.shape, order)
-    ome: dict[str, Any] = {"version": "0.5", "multiscales": [_multiscale(picture, letters)]}
-    if picture.channel_names:
-        names = enumerate(picture.channel_names)
-        ome["omero"] = {"channels": [_channel_display(stored, letters, *name) for name in names]}
+    multiscale = describe_grid(picture, letters)
+    if picture.carried.name:
+        multiscale["name"] = picture.carried.name
+    ome: dict[str, Any] = {"version": "0.5", "multiscales": [multiscale]}
+    if channels := _channels(picture, stored, letters):
+        ome["omero"] = {"channels": channels}
     group.update_attributes({"ome": ome, RECORD_KEY: json.loads(encode_record(picture, order))})

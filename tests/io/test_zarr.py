@@ -4,8 +4,10 @@ import zarr
 from numpy.testing import assert_array_equal
 
 from poissonrec.errors import InputError
+from poissonrec.imaging.options import Options
 from poissonrec.io import Picture, open_image, read_image, write_image
 from poissonrec.io.writing import default_output
+from poissonrec.jobs.files import restore_file
 
 
 def add_image(group, values):
@@ -67,3 +69,48 @@ def test_a_store_is_replaced_but_another_folder_never_is(tmp_path):
     (tmp_path / "b.zarr").mkdir()
     with pytest.raises(InputError, match="is a folder"):
         write_image(tmp_path / "b.zarr", np.ones((3, 4)), overwrite=True)
+
+
+@pytest.mark.parametrize("unit", [{}, {"unit": "parsec"}, {"unit": "micrometer"}])
+def test_pixels_stay_where_they_were_and_channels_keep_their_colours(tmp_path, unit):
+    def steps(scale, shift):
+        return [{"type": "scale", "scale": scale}, {"type": "translation", "translation": shift}]
+
+    group = zarr.create_group(tmp_path / "in.zarr", zarr_format=2)
+    group.create_array("0", data=np.ones((2, 4, 5)))
+    axes = [{"name": "c", "type": "channel"}, *({"name": n, "type": "space"} | unit for n in "yx")]
+    datasets = [{"path": "0", "coordinateTransformations": steps([1, 0.5, 0.1], [0, 5, 6])}]
+    shared = steps([1, 2, 3], [0, 50, 60])
+    group.attrs["multiscales"] = [
+        {"axes": axes, "datasets": datasets, "coordinateTransformations": shared}
+    ]
+    group.attrs["omero"] = {"channels": [{"color": "0000FF"}, {"color": "ffaa00"}]}
+    write_image(tmp_path / "out.zarr", read_image(tmp_path / "in.zarr"))
+    ome = zarr.open_group(tmp_path / "out.zarr").attrs["ome"]
+    scale, shift = ome["multiscales"][0]["datasets"][0]["coordinateTransformations"]
+    assert (scale["scale"], shift["translation"]) == (pytest.approx([1, 1, 0.3]), [0, 60, 78])
+    assert ome["multiscales"][0]["axes"] == axes
+    assert [channel["color"] for channel in ome["omero"]["channels"]] == ["0000FF", "FFAA00"]
+
+
+@pytest.mark.parametrize(
+    ("image", "mask"), [("p.zarr/A", None), ("link", None), ("p.zarr", None), ("a.tif", "p.zarr/B")]
+)
+def test_an_output_that_contains_an_input_is_refused(tmp_path, image, mask):
+    store = zarr.create_group(tmp_path / "p.zarr")
+    for name in "AB":
+        store.create_array(name, data=np.ones((8, 8)))
+    (tmp_path / "link").symlink_to(tmp_path / "p.zarr/A")
+    write_image(tmp_path / "a.tif", np.ones((8, 8)))
+    options = Options(mask=mask and tmp_path / mask)
+    with pytest.raises(InputError, match="contains the input"):
+        restore_file(tmp_path / image, tmp_path / "p.zarr", options, overwrite=True)
+    with pytest.raises(InputError, match="contains the input"):
+        write_image(tmp_path / "p.zarr", read_image(tmp_path / "p.zarr/A"), overwrite=True)
+    assert sorted(store.array_keys()) == ["A", "B"]
+
+
+def test_a_store_of_one_image_may_replace_itself(tmp_path):
+    write_image(tmp_path / "a.zarr", np.ones((3, 4)))
+    write_image(tmp_path / "a.zarr", np.eye(3, 4), like=tmp_path / "a.zarr", overwrite=True)
+    assert_array_equal(read_image(tmp_path / "a.zarr").data, np.eye(3, 4))
