@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, SubElement
 import tifffile
 
 from poissonrec._version import __version__
+from poissonrec.io.ome_acquisition import add_acquisition, with_acquisition
 from poissonrec.io.picture import Optics, Picture
 from poissonrec.io.record import RECORD_KEY
 from poissonrec.io.units import airy_units, known, nanometres, positive, seconds
@@ -76,7 +77,7 @@ def with_ome_metadata(picture: Picture, xml: str, series: int) -> Picture:
         optics=tuple(_optics(root, image, channel) for channel in channels),
         frame_interval=seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")),
         bit_depth=int(bits) if bits else picture.bit_depth,
-        carried=replace(picture.carried, record=record),
+        carried=with_acquisition(replace(picture.carried, record=record), image, pixels),
     )
 
 
@@ -115,8 +116,10 @@ def ome_xml(
                 ExcitationWavelength=optics.excitation,
             )
         )
-    if picture.optics and picture.optics[0].na:
+    # An image has one objective, and on reading it counts for every channel.
+    if len({(o.na, o.immersion_index) for o in picture.optics}) == 1 and picture.optics[0].na:
         _add_objective(root, image, picture.optics[0])
+    add_acquisition(picture.carried, image, pixels)
     annotations = root.find("StructuredAnnotations")
     if annotations is None:
         annotations = SubElement(root, "StructuredAnnotations")

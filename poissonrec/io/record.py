@@ -11,7 +11,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from poissonrec._version import __version__
-from poissonrec.io.axes import check_axes
+from poissonrec.io.axes import check_axes, size_of
 from poissonrec.io.lazy import reshaped, without_ones
 from poissonrec.io.picture import Optics, Picture
 from poissonrec.io.units import known, positive
@@ -32,6 +32,10 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _stated(optics: Optics) -> dict[str, Any]:
+    return {name: value for name, value in asdict(optics).items() if value}
+
+
 def encode_record(picture: Picture, order: Sequence[int] = ()) -> str:
     """One line of ASCII. `order` is the order in which the file stores the dimensions."""
     record = {"format": _FORMAT_VERSION, "version": __version__, "settings": picture.settings or {}}
@@ -42,10 +46,7 @@ def encode_record(picture: Picture, order: Sequence[int] = ()) -> str:
         "voxel_size": picture.voxel_size,
         "channel_names": picture.channel_names,
         "frame_interval": picture.frame_interval,
-        "optics": [
-            {name: value for name, value in asdict(optics).items() if value}
-            for optics in picture.optics
-        ],
+        "optics": [_stated(optics) for optics in picture.optics],
     }
     record["image"] = {name: value for name, value in image.items() if value}
     return json.dumps(_plain(record), separators=(",", ":"), sort_keys=True, default=str)
@@ -73,13 +74,14 @@ def _with_image_metadata(picture: Picture, image: Mapping[str, Any]) -> Picture:
         return picture  # another program has changed the image and kept the record
     stated = [a for a, size in zip(picture.axes, picture.data.shape, strict=True) if size != 1]
     recorded = [axes[dim] for dim in order if shape[dim] != 1]
-    if picture.carried.imagej and "Q" not in stated and stated != recorded:
-        return picture  # or ImageJ has relabelled its planes
+    if _is_relabelled(picture, stated, recorded):
+        return picture
     alpha = picture.alpha
     if alpha is not None:
         flat = [dim for dim in range(len(shape)) if axes[dim] != "S"]
         flat_order = [flat.index(dim) for dim in order if dim in flat]
         alpha = reshaped(alpha, [shape[dim] for dim in flat], flat_order)
+    channels, names = size_of("C", axes, shape), tuple(map(str, image.get("channel_names", ())))
     voxel_size = {letter: positive(size) for letter, size in image.get("voxel_size", {}).items()}
     return replace(
         picture,
@@ -87,7 +89,25 @@ def _with_image_metadata(picture: Picture, image: Mapping[str, Any]) -> Picture:
         alpha=alpha,
         axes=axes,
         voxel_size={**known(voxel_size), **picture.voxel_size},
-        channel_names=tuple(map(str, image.get("channel_names", ()))) or picture.channel_names,
+        channel_names=picture.channel_names if len(picture.channel_names) == channels else names,
         frame_interval=picture.frame_interval or positive(image.get("frame_interval")),
-        optics=tuple(Optics(**optics) for optics in image.get("optics", ())) or picture.optics,
+        optics=_filled(picture.optics, image.get("optics", ())),
     )
+
+
+def _is_relabelled(picture: Picture, stated: list[str], recorded: list[str]) -> bool:
+    """Whether a format that names its axes now gives them other names than the record."""
+    if picture.carried.imagej:
+        return "Q" not in stated and stated != recorded
+    pairs = zip(stated, recorded, strict=True)
+    return picture.format.startswith("OME-") and any(
+        now != before and {now, before} <= set("TZC") for now, before in pairs
+    )
+
+
+def _filled(own: tuple[Optics, ...], recorded: Sequence[Mapping[str, Any]]) -> tuple[Optics, ...]:
+    """The file's own optics, with the record's values where it states none."""
+    if len(own) != len(recorded):
+        return tuple(Optics(**optics) for optics in recorded) or own
+    pairs = zip(recorded, own, strict=True)
+    return tuple(Optics(**{**before, **_stated(now)}) for before, now in pairs)
