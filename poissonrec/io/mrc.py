@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +11,19 @@ import mrcfile
 import numpy as np
 from mrcfile import utils
 
-from poissonrec._version import __version__
 from poissonrec.errors import InputError
-from poissonrec.io.axes import describe_shape, order_by, unnamed_axes
+from poissonrec.io.axes import describe_shape, order_by
 from poissonrec.io.formats import is_gzipped
 from poissonrec.io.lazy import LazyArray, reshaped, slabs
 from poissonrec.io.limits import check_memory, choose_series, cut_off
+from poissonrec.io.mrc_labels import read_labels, write_labels
 from poissonrec.io.picture import Carried, Picture
 from poissonrec.io.raw import RawArray, reserve
-from poissonrec.io.record import RECORD_KEY, encode_record
 from poissonrec.io.units import known, nanometres
 
 _HEADER_BYTES = 1024
-_LABELS, _LABEL_LENGTH = 10, 80
-_PLACEMENT = ("nxstart", "nystart", "nzstart", "mx", "my", "mz", "cella", "cellb", "origin")
+_CELL = ("mx", "my", "mz", "cella", "cellb", "ispg")
+_PLACEMENT = ("nxstart", "nystart", "nzstart", "origin")
 _AXIS_MAP = ("maps", "mapr", "mapc")
 _IMOD_STAMP = 1146047817
 _IMOD_FIELDS = slice(40, 48)  # in the header's `extra2`
@@ -35,7 +33,7 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
     choose_series(path, series, 1)
     with warnings.catch_warnings(action="ignore"):
         with mrcfile.open(path, header_only=True, permissive=True) as file:
-            header = file.header
+            header, extended = file.header, file.extended_header
         shape, dtype = utils.data_shape_from_header(header), utils.data_dtype_from_header(header)
         data: Any
         if is_gzipped(path):
@@ -48,11 +46,17 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
         else:
             dtype = "u1" if _has_unsigned_bytes(header) else dtype
             data = RawArray(path, _HEADER_BYTES + int(header.nsymbt), shape, dtype)
-    volume = header.ispg != 0 and len(shape) > 2
-    axes = "QZYX"[-len(shape) :] if volume else unnamed_axes(len(shape))
-    kept = {name: header[name].item() for name in (*_PLACEMENT, *_AXIS_MAP, "ispg")}
-    carried = Carried(mrc_header=kept | {"shape": shape}, record=_record(header))
-    return Picture(data, axes, _voxel_size(header), format="MRC", carried=carried)
+    # Space group 0 is a stack of images, such as a movie or a tilt series, and no volume.
+    axes = ("QZYX" if header.ispg else "TYX")[-len(shape) :]
+    labels, record = read_labels(header)
+    sizes = _voxel_size(header)
+    kept = {name: header[name].item() for name in (*_CELL, *_PLACEMENT, *_AXIS_MAP)}
+    kept |= {"shape": shape, "voxel_size": sizes, "labels": labels}
+    # These are bytes of many layouts, which cannot be turned into the output's byte order.
+    if header.mode.dtype.isnative and extended is not None:
+        kept |= {name: header[name].item() for name in ("exttyp", "extra2")}
+        kept["extended"] = extended.tobytes()
+    return Picture(data, axes, sizes, format="MRC", carried=Carried(mrc_header=kept, record=record))
 
 
 def _has_unsigned_bytes(header: Any) -> bool:
@@ -61,32 +65,17 @@ def _has_unsigned_bytes(header: Any) -> bool:
     return bool(header.mode == 0 and stamp == _IMOD_STAMP and not flags & 1)
 
 
+def _edges(header: Any) -> list[int]:
+    edges = [int(header[name]) - 1 for name in _AXIS_MAP]
+    return edges if sorted(edges) == [0, 1, 2] else [2, 1, 0]
+
+
 def _voxel_size(header: Any) -> dict[str, float]:
     """By stored axis: sections, rows and columns may run along any of the cell's edges."""
     steps = (header.mx, header.my, header.mz)
     sizes = [edge / int(n) if n else 0 for edge, n in zip(header.cella.item(), steps, strict=True)]
-    edges = [int(header[name]) - 1 for name in _AXIS_MAP]
-    edges = edges if sorted(edges) == [0, 1, 2] else [2, 1, 0]
-    stated = zip("ZYX", edges, strict=True)
+    stated = zip("ZYX", _edges(header), strict=True)
     return known({letter: nanometres(f"{sizes[edge]:.7g}", "angstrom") for letter, edge in stated})
-
-
-def _record(header: Any) -> str | None:
-    first, *others = (label.decode("latin-1").strip() for label in header.label[:_LABELS])
-    return "".join(others[: header.nlabl - 1]) if first.startswith(RECORD_KEY) else None
-
-
-def _labels(picture: Picture, order: tuple[int, ...]) -> list[str]:
-    """The record, cut down until it fits: first optics and names, then the longest settings."""
-    while True:
-        text = encode_record(picture, order).replace(" ", r"\u0020")  # labels lose their spaces
-        if len(text) <= (_LABELS - 1) * _LABEL_LENGTH:
-            pieces = (text[at : at + _LABEL_LENGTH] for at in range(0, len(text), _LABEL_LENGTH))
-            return [f"{RECORD_KEY} {__version__}", *pieces]
-        settings = dict(picture.settings or {})
-        if not (picture.optics or picture.channel_names):
-            del settings[max(settings, key=lambda key: len(f"{key}{settings[key]}"))]
-        picture = replace(picture, optics=(), channel_names=(), settings=settings)
 
 
 def _stored(picture: Picture) -> tuple[tuple[int, ...], tuple[int, ...]]:
@@ -103,23 +92,36 @@ def check(picture: Picture) -> None:
         )
 
 
+def _place(file: Any, picture: Picture, shape: tuple[int, ...]) -> None:
+    """The voxel size, and as much of the input's place and cell as is still true."""
+    earlier, header = picture.carried.mrc_header, file.header
+    if earlier.get("shape", ())[-2:] == shape[-2:]:
+        for name in (*_PLACEMENT, *_AXIS_MAP):
+            header[name] = earlier[name]
+    sizes = dict(zip(_edges(header), "ZYX", strict=True))
+    file.voxel_size = tuple(10 * picture.voxel_size.get(sizes[edge], 0) for edge in range(3))
+    same_grid = (earlier.get("shape"), earlier.get("voxel_size")) == (shape, picture.voxel_size)
+    if same_grid and (earlier["ispg"] == 0) == (header.ispg == 0):
+        for name in _CELL:
+            header[name] = earlier[name]
+
+
 @contextmanager
 def create(path: Path, picture: Picture) -> Iterator[LazyArray]:
     order, shape = _stored(picture)
-    with mrcfile.new_mmap(path, shape, mrc_mode=2) as file:
+    earlier = picture.carried.mrc_header
+    # An extended header has an entry for each section.
+    whole = earlier.get("shape") == shape and "extended" in earlier
+    extended = np.frombuffer(earlier["extended"] if whole else b"", "V1")
+    with mrcfile.new_mmap(path, shape, mrc_mode=2, extended_header=extended) as file:
         if len(shape) == 3 and "Z" not in picture.axes:
             file.set_image_stack()
-        file.voxel_size = tuple(10 * picture.voxel_size.get(letter, 0) for letter in "XYZ")
-        earlier = picture.carried.mrc_header
-        if earlier.get("shape") == shape:
-            same_kind = (earlier["ispg"] == 0) == (file.header.ispg == 0)
-            for name in (*_PLACEMENT, *_AXIS_MAP, "ispg") if same_kind else ("origin",):
-                file.header[name] = earlier[name]
-        labels = _labels(picture, order)
-        file.header.label[: len(labels)] = labels
-        file.header.nlabl = len(labels)
+        _place(file, picture, shape)
+        if whole:
+            file.header.exttyp, file.header.extra2 = earlier["exttyp"], earlier["extra2"]
+        write_labels(file.header, picture, order)
     reserve(path)
-    stored = RawArray(path, _HEADER_BYTES, shape, np.float32)
+    stored = RawArray(path, _HEADER_BYTES + extended.nbytes, shape, np.float32)
     yield reshaped(stored, picture.data.shape, order)
     _write_statistics(path, stored)
 

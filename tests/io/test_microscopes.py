@@ -106,7 +106,7 @@ def test_an_mrc_stack_of_images_is_not_a_volume(tmp_path, compression):
         file.set_image_stack()
         file.voxel_size = 25
     picture = read_image(tmp_path / "a.mrc")
-    assert (picture.axes, picture.voxel_size["X"], picture.data.sum()) == ("QYX", 2.5, 24)
+    assert (picture.axes, picture.voxel_size["X"], picture.data.sum()) == ("TYX", 2.5, 24)
 
 
 @pytest.mark.parametrize(("flags", "value"), [(0, 200), (1, -56)])
