@@ -45,7 +45,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("engine", "games", "imaging", "markets"):
+    if name in ("engine", "games", "imaging", "io", "markets"):
         return import_module(f"poissonrec.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'poissonrec' has no attribute {name!r}")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 def _print_notes(batch: Batch) -> None:
     """A note that many files share is printed once."""
+    console.print_warnings(batch.warnings)
     notes: dict[str, list[str]] = {}
     for file in batch.files:
         for note in file["warnings"] if file["status"] == "done" else ():

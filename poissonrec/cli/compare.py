@@ -7,7 +7,7 @@ import click
 
 from poissonrec.cli import console, image_options
 from poissonrec.cli.image_options import PATH
-from poissonrec.cli.reporting import check_report, command_line
+from poissonrec.cli.reporting import check_not_input, check_report, command_line, named_files
 
 
 def _peaks(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> list[float]:
@@ -24,15 +24,6 @@ def _check_references(paths: tuple[Path, ...], truths: tuple[Path, ...], simulat
         raise click.UsageError(
             f"There are {len(paths)} inputs and {len(truths)} truths; give --truth once for each."
         )
-
-
-def _check_spreadsheet(path: Path, overwrite: bool, options: dict[str, Any]) -> None:
-    from poissonrec.io.atomic import check_writable
-
-    psfs = options["psf"] if isinstance(options["psf"], tuple) else [options["psf"]]
-    if any(path.resolve() == Path(psf).resolve() for psf in psfs if psf):
-        raise click.UsageError(f"The figures would replace the PSF {path}; choose another -o.")
-    check_writable(path, overwrite)
 
 
 @click.command("compare")
@@ -108,6 +99,7 @@ def command(
     """
     from poissonrec.imaging.options import Options, check_number
     from poissonrec.imaging.threads import limit_workers
+    from poissonrec.io.atomic import check_writable
     from poissonrec.io.tables import write_csv
     from poissonrec.reports.case import Request, short_names
     from poissonrec.reports.comparison import compare
@@ -115,9 +107,11 @@ def command(
     from poissonrec.reports.tables import method_table
 
     _check_references(paths, truths, bool(peaks))
-    check_report(output, overwrite)
+    read = [*paths, *truths, *named_files(given)]
+    check_report(output, overwrite, inputs=read)
     spreadsheet = output.with_suffix(".csv")
-    _check_spreadsheet(spreadsheet, overwrite, given)
+    check_not_input(spreadsheet, "The figures", read)
+    check_writable(spreadsheet, overwrite)
     levels: list[float | None] = [check_number("peak", peak, 0, strict=True) for peak in peaks]
     inputs = zip(paths, short_names(paths), truths or [None] * len(paths), strict=True)
     requests = [

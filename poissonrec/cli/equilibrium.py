@@ -4,31 +4,21 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from poissonrec.cli.console import print_json, print_summary, print_warnings, progress_bar
+from poissonrec.cli.decorators import together
 from poissonrec.cli.reporting import command_line
 
 if TYPE_CHECKING:
     from poissonrec.engine.runs import Outcome
 
-Command = TypeVar("Command", bound=Callable[..., Any])
-
 # The arguments of `print_table`: headings, names, and a column for each further heading.
 Listing = tuple[Any, ...]
 
 _ROWS_SHOWN = 40
-
-
-def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def apply(command: Command) -> Command:
-        for decorator in reversed(decorators):
-            command = decorator(command)
-        return command
-
-    return apply
 
 
 iterations_option = click.option(
@@ -67,15 +57,16 @@ def gap_progress(quiet: bool, aim: float | None) -> Iterator[Callable[[int, floa
         yield watcher
 
 
+def _printable(name: str) -> str:
+    return "".join(filter(str.isprintable, " ".join(name.split())))
+
+
 def print_table(headings: Sequence[str], names: Iterable[str], *columns: Iterable[float]) -> None:
     rows = [
-        [
-            "".join(filter(str.isprintable, " ".join(name.split()))),
-            *(f"{number:.7g}" for number in numbers),
-        ]
+        [_printable(name), *(f"{number:.7g}" for number in numbers)]
         for name, *numbers in zip(names, *columns, strict=True)
     ]
-    shown = [list(headings), *rows[:_ROWS_SHOWN]]
+    shown = [list(map(_printable, headings)), *rows[:_ROWS_SHOWN]]
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     for row in shown:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())

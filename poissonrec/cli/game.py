@@ -9,6 +9,8 @@ import click
 from poissonrec.cli.equilibrium import Listing, table_options
 from poissonrec.cli.playing import game_options, print_outcome, solve_and_show
 
+_COLUMNS_SHOWN = 10
+
 
 def _numbers(context: click.Context, option: click.Parameter, text: str) -> list[float]:
     try:
@@ -66,7 +68,7 @@ def matrix(
         ]
 
     result = solve_and_show(
-        partial(solve_matrix_game, table.values), path.name, answer, as_json, **options
+        partial(solve_matrix_game, table.values), path.name, answer, as_json, source=path, **options
     )
     names = {"row_names": rows, "column_names": columns}
     print_outcome(result, ("value", "row", "column"), as_json, table.notes, names)
@@ -153,16 +155,21 @@ def covariance(
       poissonrec game covariance sigma.csv --json
       poissonrec game covariance --dimension 20 --batch 128
     """
-    from poissonrec.games.covariance import random_covariance, solve_covariance
-    from poissonrec.io.payoffs import NamedMatrix, read_named_matrix
+    from poissonrec.games import solve_covariance
+    from poissonrec.io.payoffs import read_named_matrix
 
     if path and dimension is not None:
         raise click.UsageError("Give either FILE or --dimension.")
-    if path:
-        table = read_named_matrix(path, encoding, decimal)
-    else:
-        size = 10 if dimension is None else dimension
-        table = NamedMatrix(random_covariance(size, options["seed"]))
-    solver = partial(solve_covariance, table.values)
-    result = solve_and_show(solver, "Covariance learning", lambda result: [], as_json, **options)
-    print_outcome(result, ("error", "generator", "covariance"), as_json, table.notes)
+    table = read_named_matrix(path, encoding, decimal) if path else None
+
+    def answer(result: Any) -> list[Listing]:
+        size = len(result.covariance)
+        names = (table and (table.columns or table.rows)) or _numbered(size)
+        cut = f", {_COLUMNS_SHOWN} of {size} columns" * (size > _COLUMNS_SHOWN)
+        headings = (f"covariance{cut}", *names[:_COLUMNS_SHOWN])
+        return [(headings, names, *result.covariance.T[:_COLUMNS_SHOWN])]
+
+    solver = partial(solve_covariance, table.values if table else None, dimension=dimension)
+    result = solve_and_show(solver, "Covariance learning", answer, as_json, source=path, **options)
+    notes = table.notes if table else ()
+    print_outcome(result, ("error", "generator", "covariance"), as_json, notes)

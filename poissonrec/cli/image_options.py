@@ -1,12 +1,12 @@
 """The options that the image commands share. Each is named as `Options` names it."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+from poissonrec.cli.decorators import together
+
 # The readers check a path themselves, and say more about what is wrong with it.
 PATH = click.Path(path_type=Path, readable=False)
 
@@ -33,15 +33,6 @@ def _one_or_each(
     context: click.Context, parameter: click.Parameter, values: tuple[str, ...]
 ) -> Any:
     return values if len(values) > 1 else values[0] if values else None
-
-
-def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
 
 
 psf_option = click.option(

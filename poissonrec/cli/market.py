@@ -17,10 +17,23 @@ from poissonrec.cli.equilibrium import (
     table_options,
     write_report,
 )
-from poissonrec.cli.reporting import check_report, report_option
+from poissonrec.cli.reporting import check_not_input, check_report, report_option
 
 # Repeated here so that help needs no NumPy; a test holds it equal to `markets.METHODS`.
 METHODS = ("accelerated", "pr", "egd", "adamir", "adamir-paper")
+_OTHER_FORMATS = (
+    *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers"),
+    *(".tsv", ".json", ".parquet", ".npy", ".html", ".pdf", ".gz", ".zip"),
+)
+
+
+def _check_output(output: Path, table: Path, overwrite: bool) -> None:
+    from poissonrec.io.atomic import check_writable
+
+    check_not_input(output, "The allocation", [table])
+    if output.suffix.lower() in _OTHER_FORMATS:
+        raise click.UsageError(f"The allocation is CSV, not {output.suffix}; end -o in .csv.")
+    check_writable(output, overwrite)
 
 
 @click.command("market")
@@ -73,15 +86,14 @@ def command(
       poissonrec market values.csv --method adamir --noise 0.2
       poissonrec market values.csv --report market.html
     """
-    from poissonrec.io.atomic import check_writable
     from poissonrec.io.market_table import read_market_table
     from poissonrec.io.tables import write_csv
     from poissonrec.markets.equilibrium import clear_market
     from poissonrec.markets.market import build_market
 
     if output:
-        check_writable(output, overwrite)
-    check_report(page, overwrite, output)
+        _check_output(output, path, overwrite)
+    check_report(page, overwrite, output, [path])
     table = read_market_table(path, encoding, decimal)
     places = zip(table.lines, table.buyers, strict=True)
     labels = [f"{path}, line {line}: {buyer!r}" for line, buyer in places]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from poissonrec.cli.console import json_option, overwrite_option, quiet_option
+from poissonrec.cli.decorators import together
 from poissonrec.cli.equilibrium import (
     Listing,
     gap_progress,
@@ -14,7 +15,6 @@ from poissonrec.cli.equilibrium import (
     print_table,
     report,
     seed_option,
-    together,
     write_report,
 )
 from poissonrec.cli.reporting import check_report, report_option
@@ -59,13 +59,14 @@ def solve_and_show(
     answer: Callable[[Result], list[Listing]],
     as_json: bool,
     *,
+    source: Path | None = None,
     page: Path | None,
     quiet: bool,
     overwrite: bool,
     **options: Any,
 ) -> Result:
     """Solve, and put the tables of the answer on the terminal and in the report."""
-    check_report(page, overwrite)
+    check_report(page, overwrite, inputs=[source])
     with gap_progress(quiet, options["tolerance"]) as progress:
         result = solver(progress=progress, **options)
     listings = answer(result)

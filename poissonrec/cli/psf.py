@@ -46,9 +46,12 @@ def command(
     """
     from poissonrec.imaging.psf import survey
     from poissonrec.io import check_output
+    from poissonrec.io.atomic import check_spares
 
     if output:
         check_output(output, overwrite=overwrite)
+        for source in (Path(psf.removeprefix("beads:")), like):
+            check_spares(output, source if source and source.exists() else None)
     if sections:
         survey.check_sections_output(sections, overwrite)
     made = survey.psf_for_file(psf, like, series, channel)

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from poissonrec.cli import console
+from poissonrec.cli.decorators import together
 from poissonrec.cli.image_options import (
     PATH,
     restoration_options,
     scheduler_option,
-    together,
     truth_options,
 )
-from poissonrec.cli.reporting import check_report, command_line, report_option
+from poissonrec.cli.reporting import check_report, command_line, named_files, report_option
 
 if TYPE_CHECKING:
     from poissonrec.imaging.result import Figure, Result
@@ -89,7 +89,11 @@ def run(
     from poissonrec.jobs.files import restore_file
 
     options = Options(**given)
-    check_report(page, overwrite, output)
+    if series and output is None:
+        from poissonrec.jobs.naming import series_output
+
+        output = series_output(path, series)
+    check_report(page, overwrite, output, [path, *named_files(given)])
     if page:
         from poissonrec.reports.image_pages import RunReport
 

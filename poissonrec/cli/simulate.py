@@ -56,6 +56,7 @@ def command(
 
     from poissonrec.imaging.simulation import simulate
     from poissonrec.io import check_output, read_image, write_image
+    from poissonrec.io.atomic import check_spares
 
     if save_truth and save_truth.resolve() == output.resolve():
         raise InputError("--save-truth names the same file as --output; give it its own.")
@@ -68,6 +69,7 @@ def command(
     files = {output: made.observed} | ({save_truth: made.truth} if save_truth else {})
     for path, image in files.items():
         check_output(path, overwrite=overwrite, shape=image.shape, axes=made.axes, like=like)
+        check_spares(path, clean)
     settings = {
         "simulated": {name: str(value) for name, value in given.items() if value is not None}
     }

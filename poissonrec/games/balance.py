@@ -75,7 +75,8 @@ def solve_balance(
     """
     rates = as_numbers(capacities, "capacities", 1)
     demand = float(as_numbers(demand, "demand", 0))
-    fees = as_numbers(np.atleast_1d(activation), "activation costs", 1)
+    listed = activation if isinstance(activation, list | tuple) else np.atleast_1d(activation)
+    fees = as_numbers(listed, "activation costs", 1)
     total = float(rates.sum())
     if rates.min() < 1 / LARGEST:
         raise InputError(

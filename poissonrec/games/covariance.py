@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from poissonrec.engine import Euclidean, Problem
+from poissonrec.engine.keywords import check_whole
 from poissonrec.engine.parts import Array, Oracle
-from poissonrec.engine.runs import as_numbers
+from poissonrec.engine.runs import as_numbers, check_non_negative
 from poissonrec.errors import InputError
 from poissonrec.games.game import Game
 from poissonrec.games.play import GameOutcome, Options, play
 
-MAX_DIMENSION = 2000
+USUAL_DIMENSION, MAX_DIMENSION = 10, 2000
 # A matrix copied with a few digits is symmetric and semidefinite only so far.
 _ROUNDING = 1e-6
 
@@ -29,6 +30,8 @@ class CovarianceResult(GameOutcome):
 
 def random_covariance(dimension: int, seed: int = 0) -> NDArray[np.float64]:
     """The sample covariance of `4 * dimension` standard normal vectors."""
+    check_whole(dimension=dimension, seed=seed)
+    check_non_negative(seed=seed)
     if not 1 <= dimension <= MAX_DIMENSION:
         raise InputError(f"the dimension is {dimension}; choose one from 1 to {MAX_DIMENSION}.")
     samples = np.random.default_rng(seed).standard_normal((4 * dimension, dimension))
@@ -68,13 +71,24 @@ def covariance_game(target: Array, batch: int | None = None) -> Game:
 
 
 def solve_covariance(
-    covariance: ArrayLike, batch: int | None = None, **options: Unpack[Options]
+    covariance: ArrayLike | None = None,
+    batch: int | None = None,
+    *,
+    dimension: int | None = None,
+    **options: Unpack[Options],
 ) -> CovarianceResult:
     """Learn a linear generator of a Gaussian with this covariance, exactly or from minibatches.
 
     The game is played on the correlation matrix, so that the variables' units do not matter.
-    Check `converged`.
+    With no covariance, it is a random one of `dimension` rows, by default 10. Check `converged`.
     """
+    if covariance is None:
+        size = USUAL_DIMENSION if dimension is None else dimension
+        covariance = random_covariance(size, options.get("seed", 0))
+    elif dimension is not None:
+        raise InputError("there is both a covariance and a dimension; give one of them.")
+    if batch is not None:
+        check_whole(batch=batch)
     target = as_numbers(covariance, "covariance", 2)
     rows, columns = target.shape
     if rows != columns or rows > MAX_DIMENSION:

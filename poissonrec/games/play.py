@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 from poissonrec.engine import Progress, noisy, random_coordinate, solve
+from poissonrec.engine.keywords import check_real, check_run
 from poissonrec.engine.parts import Array
 from poissonrec.engine.runs import Outcome, Watcher, check_non_negative, choose, watch
 from poissonrec.errors import InputError
@@ -52,6 +53,8 @@ def play(
     own choice. `noise`, `relative_noise` and `coordinate` make the oracle random; the gap is always
     that of the exact game. `progress` is called with the iteration and the gap.
     """
+    check_run(method, tolerance, iterations, seed, progress)
+    check_real(noise=noise, relative_noise=relative_noise, step=1 if step is None else step)
     check_non_negative(tolerance=tolerance, noise=noise, relative_noise=relative_noise, seed=seed)
     if step is not None and not 1e-100 < step < 1e100:
         raise InputError(f"the step is {step}; give a positive number, or none.")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
 from poissonrec.io.decoding import Text, read_text
-from poissonrec.io.numerals import DECIMAL_MARKS, is_number, parse_number
+from poissonrec.io.numerals import DECIMAL_MARKS, is_entry, is_number, parse_number
 
 MAX_CELLS = 10_000_000
 
@@ -70,7 +70,7 @@ def _guess_delimiter(text: str) -> str:
     def fit(delimiter: str) -> tuple[int, int]:
         rows = islice(_split(sample, delimiter), _SAMPLE_ROWS)
         tails = [row.cells[1:_SAMPLE_CELLS] for row in rows if len(row.cells) > 1]
-        numeric = sum(all(map(is_number, filter(None, tail))) for tail in tails if any(tail))
+        numeric = sum(all(map(is_entry, filter(None, tail))) for tail in tails if any(tail))
         # Names hold spaces, so a tie never goes to the space.
         return numeric, 0 if delimiter == " " else len(tails)
 
@@ -86,6 +86,8 @@ class Sheet:
     rows: list[Row]
     delimiter: str
     notes: tuple[str, ...]
+    # Whether any cell is in quotes, as a program writes names.
+    quoted: bool
 
     def fault(self, row: Row, problem: str) -> InputError:
         return InputError(f"{self.path}, line {row.line}: {problem}")
@@ -94,7 +96,7 @@ class Sheet:
         """Rows of equal length as a matrix, with NaN for each empty cell."""
         if decimal is not None and decimal not in DECIMAL_MARKS:
             raise InputError(f"unknown decimal mark {decimal!r}; choose point or comma.")
-        mark = DECIMAL_MARKS[decimal] if decimal else self._guess_decimal_mark(rows)
+        mark = DECIMAL_MARKS[decimal] if decimal else self.guess_decimal_mark(rows)
         return np.array([self._row_numbers(row, mark) for row in rows])
 
     def _row_numbers(self, row: Row, mark: str) -> NDArray[np.float64]:
@@ -120,7 +122,7 @@ class Sheet:
             raise self.fault(row, f"{cell!r} has another decimal mark than {mark!r}; use only one.")
         raise self.fault(row, f"{cell[:40]!r} is not a finite number; correct it.")
 
-    def _guess_decimal_mark(self, rows: Sequence[Row]) -> str:
+    def guess_decimal_mark(self, rows: Sequence[Row]) -> str:
         """The mark under which the first unambiguous cell is a number; `1,234` is ambiguous."""
         if self.delimiter != ";" and not any("," in "".join(row.cells) for row in rows):
             return "."
@@ -172,7 +174,7 @@ def split_sheet(text: Text, path: Path) -> Sheet:
         raise InputError(f"{path} has an endless cell; look for an unclosed quote.") from None
     if not rows:
         raise InputError(f"{path} is empty; name a file that holds a table.")
-    return Sheet(path, rows, delimiter, text.notes)
+    return Sheet(path, rows, delimiter, text.notes, quoted='"' in text.content)
 
 
 def read_sheet(path: str | Path, encoding: str | None = None) -> Sheet:

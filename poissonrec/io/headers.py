@@ -1,4 +1,4 @@
-"""Tell a table's header and data from the titles, comments and margins around them."""
+"""Tell a table's header, names and data from each other, and from titles, remarks and totals."""
 
 import re
 from collections.abc import Sequence
@@ -7,11 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.io.cells import Row, Sheet
-from poissonrec.io.numerals import is_number
+from poissonrec.io.numerals import is_entry, is_number
 
 _NAMES_OF_NAMES = re.compile(
     r"|#|.*[/\\].*|unnamed: 0|((buyer|bidder|agent|customer|consumer|player|person|participant|"
     r"user|student|row|strategy|strategie|move|action|variable|name|label|id|index|no\.?)s?[ _]?)+",
+    re.IGNORECASE,
+)
+_NUMBERED_MOVES = re.compile(
+    r"(price|bid|offer|quantity|quantitie|output|effort|stake|amount|level|number|choice|"
+    r"option|payoff)s?\W*(\(.*\))?",
     re.IGNORECASE,
 )
 _NOT_A_REMARK = re.compile(r"\d|^#|^\W*(n/?a|nan|null|none|inf(inity)?)?\W*$", re.IGNORECASE)
@@ -24,28 +29,20 @@ def heads_names(cell: str) -> bool:
     return len(cell) < 80 and not is_number(cell) and bool(_NAMES_OF_NAMES.fullmatch(cell))
 
 
+def heads_moves(cell: str) -> bool:
+    """Whether a top left cell says that the numbers beside it are moves, such as prices."""
+    return len(cell) < 80 and bool(_NUMBERED_MOVES.fullmatch(cell))
+
+
+def is_numbering(cells: Sequence[str]) -> bool:
+    first = 0 if cells and cells[0] == "0" else 1
+    return bool(cells) and all(cell == str(i) for i, cell in enumerate(cells, first))
+
+
 def is_text(row: Row) -> bool:
     """Whether most cells after the first are words."""
     filled = [cell for cell in row.cells[1:_SAMPLE_CELLS] if cell]
-    return 2 * sum(map(is_number, filled)) < len(filled)
-
-
-def _is_comment(row: Row, delimiter: str) -> bool:
-    """`# note` is a comment, but `#1` is a name, and `#` alone may head the names."""
-    first = row.cells[0]
-    if first == "#":
-        return delimiter == " " or row.extent == 1
-    return first.startswith(("# ", "##")) or (first.startswith("#") and row.extent == 1)
-
-
-def table_rows(sheet: Sheet) -> list[Row]:
-    """The rows without comments, and without the empty columns to the left of the table."""
-    rows = [row for row in sheet.rows if not _is_comment(row, sheet.delimiter)]
-    body = [row for row in rows if row.extent > 1]
-    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in body), default=0)
-    if not margin:
-        return rows
-    return [Row(row.line, row.cells[margin:]) if row.extent > 1 else row for row in rows]
+    return 2 * sum(map(is_entry, filled)) < len(filled)
 
 
 def find_header(rows: Sequence[Row], delimiter: str) -> tuple[int | None, int | None]:
@@ -54,9 +51,9 @@ def find_header(rows: Sequence[Row], delimiter: str) -> tuple[int | None, int | 
     usual = extents[3 * (len(extents) - 1) // 4] if extents else 0
 
     def is_numbers(row: Row) -> bool:
-        if delimiter == " " and not is_number(row.cells[0]):
-            return row.extent > 1 and all(map(is_number, row.cells[1:_SAMPLE_CELLS]))
-        return is_number(row.cells[0]) if row.extent == 1 else not is_text(row)
+        if delimiter == " " and not is_entry(row.cells[0]):
+            return row.extent > 1 and all(map(is_entry, row.cells[1:_SAMPLE_CELLS]))
+        return is_entry(row.cells[0]) if row.extent == 1 else not is_text(row)
 
     full = (i for i, row in enumerate(rows) if row.extent >= usual and is_numbers(row))
     first = next(full, None)
@@ -91,13 +88,13 @@ def _is_remark(cell: str) -> bool:
 def names_first(header: Row, body: Sequence[Row]) -> tuple[Row, list[Row], list[str]]:
     """The table with its column of names in front and no columns of remarks, and notes on that."""
     others = range(1, header.extent)
-    worded = [i for i in others if not any(is_number(row.cells[i]) for row in body)]
+    worded = [i for i in others if not any(is_entry(row.cells[i]) for row in body)]
     if not worded:
         return header, list(body), []
     order, notes = list(range(header.extent)), []
     titles = header.cells
     names = [i for i in worded if titles[i] and heads_names(titles[i])]
-    if names and all(is_number(row.cells[0]) for row in body if row.cells[0]):
+    if names and all(is_entry(row.cells[0]) for row in body if row.cells[0]):
         order.remove(names[0])
         # What was in front is data, unless it only numbers the rows, as pandas and R do.
         order = [names[0], *(order[1:] if heads_names(titles[0]) else order)]

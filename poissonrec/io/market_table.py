@@ -1,6 +1,5 @@
 """Market tables: a header of goods, a row for each buyer, and perhaps a column of budgets."""
 
-import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,11 +16,11 @@ from poissonrec.io.headers import (
     find_header,
     heads_names,
     names_first,
-    table_rows,
 )
+from poissonrec.io.margins import table_rows
+from poissonrec.io.market_columns import find_budgets, is_budget, without_identifiers
 from poissonrec.io.numerals import is_number
 
-_BUDGET = re.compile(r"budgets?(\W*[(\[].*[)\]]|[\W_]*(usd|eur|gbp|chf)?)", re.IGNORECASE)
 _EXAMPLE = "such as 'buyer,budget,apples,pears'"
 
 
@@ -37,14 +36,13 @@ class MarketTable:
     notes: tuple[str, ...]
 
 
-def _header_and_body(sheet: Sheet) -> tuple[Row, list[Row]]:
-    rows = table_rows(sheet)
+def _header_and_body(sheet: Sheet, rows: Sequence[Row]) -> tuple[Row, list[Row]]:
     index, first = find_header(rows, sheet.delimiter)
     # Goods may be numbered, and then only the rest of the header tells it from a buyer's row.
     if first is not None and (index is None or rows[index].extent < rows[first].extent):
         corner, *names = rows[first].cells
         worded = index is None and any(name and not is_number(name) for name in names)
-        if worded or heads_names(corner) or any(map(_BUDGET.fullmatch, names)):
+        if worded or heads_names(corner) or any(map(is_budget, names)):
             index = first
     if index is None or rows[index].extent < 2:
         raise InputError(f"{sheet.path} has no header that names the goods; add one, {_EXAMPLE}.")
@@ -71,8 +69,11 @@ def read_market_table(
 ) -> MarketTable:
     """Read a table as a spreadsheet saves it. An empty valuation is 0, and an empty budget is 1."""
     sheet = read_sheet(path, encoding)
-    header, body, notes = names_first(*_header_and_body(sheet))
-    if _BUDGET.fullmatch(header.cells[0]):
+    rows, notes = table_rows(sheet)
+    header, body, remarks = names_first(*_header_and_body(sheet, rows))
+    header, body, identifiers = without_identifiers(header, body)
+    notes += remarks + identifiers
+    if is_budget(header.cells[0]) and any(is_number(row.cells[0]) for row in body):
         raise sheet.fault(header, f"the first column must name the buyers, {_EXAMPLE}.")
     buyers = _distinct(sheet, "buyer", [(row, row.cells[0]) for row in body])
     if not heads_names(header.cells[0]) and all(map(is_number, buyers)):
@@ -83,15 +84,14 @@ def read_market_table(
         body, values = body[:-1], values[:-1]
 
     titles = header.cells[1:]
-    money = [i for i, title in enumerate(titles) if _BUDGET.fullmatch(title)]
-    if len(money) > 1:
-        raise sheet.fault(header, "the budget column is repeated; keep one.")
-    budgets = values[:, money[0]] if money else np.ones(len(body))
+    money, doubts = find_budgets(sheet, header, titles)
+    notes += doubts
+    budgets = np.ones(len(body)) if money is None else values[:, money]
     if (blank := np.flatnonzero(np.isnan(budgets))).size:
         notes.append(f"empty budgets were taken as 1; the first is on line {body[blank[0]].line}.")
 
     filled = np.sum(~np.isnan(values), axis=0)
-    columns = [i for i, title in enumerate(titles) if i not in money and (title or filled[i])]
+    columns = [i for i, title in enumerate(titles) if i != money and (title or filled[i])]
     goods = _distinct(sheet, "good", [(header, titles[i]) for i in columns])
     if not goods:
         raise sheet.fault(header, f"there are no goods; add a column for each, {_EXAMPLE}.")

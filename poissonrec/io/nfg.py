@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
 from poissonrec.io.cells import MAX_CELLS
+from poissonrec.io.pairs import check_constant_sum
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}"]|[^\s{}",]+', re.DOTALL)
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*+|\.\d+)(?:[eE][-+]?\d+)?)(?:/(\d+))?")
-_ROUNDING = 1e-12
 
 
 class _Tokens:
@@ -92,22 +92,6 @@ def _payoff_pairs(tokens: _Tokens, count: int) -> NDArray[np.float64]:
     return np.array(outcomes)[chosen]
 
 
-def _check_constant_sum(pairs: NDArray[np.float64], path: Path) -> None:
-    halves = pairs / 2  # Their sums cannot overflow.
-    sums, sizes = halves.sum(axis=-1), np.abs(halves).sum(axis=-1)
-    surest = np.unravel_index(sizes.argmin(), sizes.shape)
-    odd = np.argwhere(np.abs(sums / 2 - sums[surest] / 2) > _ROUNDING * sizes)
-    if len(odd):
-        first, second = (
-            f"{2 * float(sums[row, column]):.13g} in row {row + 1}, column {column + 1}"
-            for row, column in (surest, odd[0])
-        )
-        raise InputError(
-            f"{path} is not a zero-sum or constant-sum game: the payoffs add up to {first} but "
-            f"to {second}; use a general solver such as Gambit."
-        )
-
-
 def parse_nfg(
     text: str, path: Path
 ) -> tuple[NDArray[np.float64], list[str] | None, list[str] | None]:
@@ -134,5 +118,5 @@ def parse_nfg(
     pairs = _payoff_pairs(tokens, height * width).reshape(width, height, 2).swapaxes(0, 1)
     if tokens.next:
         raise tokens.fault(f"nothing after the payoffs of a {height} x {width} game")
-    _check_constant_sum(pairs, path)
+    check_constant_sum(pairs, path)
     return pairs[..., 0], rows, columns

@@ -52,3 +52,22 @@ def is_number(text: str) -> bool:
     if _PLAIN.fullmatch(text):
         return True
     return any(parse_number(text, mark) is not None for mark in DECIMAL_MARKS.values())
+
+
+def is_bracketed(text: str) -> bool:
+    return text[:1] + text[-1:] in ("()", "[]")
+
+
+def split_pair(text: str) -> list[str] | None:
+    """The two numbers of `(3, 1)`, `[3;1]` or `3,1`. The last could also be one number."""
+    inner, separators = (text[1:-1], (";", ", ", ",")) if is_bracketed(text) else (text, (",",))
+    for separator in separators:
+        halves = [half.strip() for half in inner.split(separator, 2)]
+        if len(halves) == 2 and all(map(is_number, halves)):
+            return halves
+    return None
+
+
+def is_entry(text: str) -> bool:
+    """Whether a cell shows a number or a pair of them, as opposed to words."""
+    return is_number(text) or split_pair(text) is not None

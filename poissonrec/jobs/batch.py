@@ -8,37 +8,25 @@ from pathlib import Path
 from typing import Any
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.calibration import FROM_OPTICS
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.psf import load_psf
-from poissonrec.imaging.psf.models import split_model
 from poissonrec.imaging.restoration import Progress, unreported
-from poissonrec.io import open_image
 from poissonrec.jobs.batch_run import Item, Run
+from poissonrec.jobs.checking import check_batch
 from poissonrec.jobs.cluster import connect
 from poissonrec.jobs.finding import Truths, find_images, full_path
 from poissonrec.jobs.job import Job, map_files
 from poissonrec.jobs.ledger import Ledger
 from poissonrec.jobs.naming import output_suffix
+from poissonrec.jobs.sets import companions, one_of_each_set
 from poissonrec.jobs.summary import STATUSES, SUMMARY_NAME, Batch, check_summary, write_summary
 
 PathLike = str | os.PathLike[str]
 
 
-def _check_shared_files(options: Options) -> None:
-    """What would fail every file alike is refused once, before the work."""
-    for psf in options.psf if isinstance(options.psf, list | tuple) else [options.psf]:
-        if not isinstance(psf, str | os.PathLike) or psf == FROM_OPTICS or Path(psf).exists():
-            continue
-        name, arguments = split_model(os.fspath(psf)) or ("", "")
-        # A microscope's model is completed by each file.
-        if name not in ("widefield", "confocal") and not (
-            name == "beads" and Path(arguments).exists()
-        ):
-            load_psf(psf, ndim=None, channels=None)
-    for given in (options.background, options.exposure, options.mask):
-        if isinstance(given, str | os.PathLike):
-            open_image(given)
+def _left_out_note(passed: Sequence[Path]) -> str:
+    first, *others = passed
+    more = f" and {len(others)} more" if others else ""
+    return f"{first}{more}: left out, as no image by name or content; name a file to have it tried."
 
 
 def restore_batch(
@@ -72,15 +60,22 @@ def restore_batch(
         raise InputError("there are no inputs; name images, folders or patterns to restore.")
     checked, suffix = Options(**options), output_suffix(format) if format else None
     folder, progress = Path(output), progress or unreported
-    _check_shared_files(checked)
+    check_batch(checked, series)
     ledger, helpers = Ledger(folder), set[Path]()
-    map_files(checked, lambda path: helpers.add(full_path(path)))
+    map_files(checked, lambda path: helpers.update([full_path(path), *companions(path)]))
     outputs = {full_path(ledger.folder / name) for name in ledger.entries}
-    images = find_images(arguments, folder, outputs, helpers)
+    summary = folder / SUMMARY_NAME
+    if full_path(summary) in helpers:
+        raise InputError(f"the summary would replace the input {summary}; choose another -o.")
+    images, passed = find_images(arguments, folder, outputs, helpers | {full_path(summary)})
     truths = dict.fromkeys(images) if truth is None else Truths(truth).pair(images)
-    jobs = {i: Job(i.path, replace(checked, truth=t), series) for i, t in truths.items()}
+    sets = one_of_each_set([image.path for image in truths], series)
+    jobs = {
+        image: Job(image.path, replace(checked, truth=reference), series, sets[image.path])
+        for image, reference in truths.items()
+        if image.path in sets
+    }
     with ledger.opened():
-        summary = folder / SUMMARY_NAME
         check_summary(summary, overwrite)
         run = Run(jobs, folder, ledger, suffix, overwrite)
         if calibrate_once:
@@ -94,15 +89,19 @@ def restore_batch(
                     run.restore(due, cluster, progress)
         finally:
             # After an interruption too, the table tells what the folder holds.
-            rows = [_with_truth_note(item, truth is not None) for item in run.items if item.row]
+            rows = [_with_notes(item, truth is not None) for item in run.items if item.row]
             if rows:
                 write_summary(summary, rows)
-    counts = (sum(row["status"] == status for row in rows) for status in STATUSES)
-    return Batch(rows, str(summary), *counts)
+    done, skipped, failed = (sum(row["status"] == status for row in rows) for status in STATUSES)
+    notes = [_left_out_note(passed)] if passed else []
+    return Batch(rows, str(summary), done, skipped, failed, notes)
 
 
-def _with_truth_note(item: Item, scored: bool) -> dict[str, Any]:
+def _with_notes(item: Item, scored: bool) -> dict[str, Any]:
     assert item.row
-    if not scored or item.job.options.truth is not None:
-        return item.row
-    return item.row | {"warnings": [*item.row["warnings"], "No truth was found for it."]}
+    notes = list(item.row["warnings"])
+    if item.job.companions:
+        notes.append(f"It stands for its set of {len(item.job.files)} files.")
+    if scored and item.job.options.truth is None:
+        notes.append("No truth was found for it.")
+    return item.row | {"warnings": notes}

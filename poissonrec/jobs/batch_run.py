@@ -23,6 +23,7 @@ from poissonrec.jobs.job import Job, map_files
 from poissonrec.jobs.ledger import Entry, Ledger, digest
 from poissonrec.jobs.naming import name_outputs
 from poissonrec.jobs.pools import run_one
+from poissonrec.jobs.sets import companions
 from poissonrec.jobs.staging import publish
 from poissonrec.jobs.summary import failure, row
 
@@ -60,7 +61,7 @@ class Run:
         overwrite: bool,
     ) -> None:
         self._folder, self._ledger, self._overwrite = folder, ledger, overwrite
-        self.items = list(map(Item, jobs.values(), name_outputs(list(jobs), suffix, ledger)))
+        self.items = list(map(Item, jobs.values(), name_outputs(jobs, suffix, ledger)))
         self._samples: dict[str, Job] = {}
         self._digest = cache(self._digest_or_nothing)
 
@@ -68,7 +69,7 @@ class Run:
     def _digest_or_nothing(path: Path) -> str:
         """A file that cannot be read is reported by the work that needs it."""
         with suppress(OSError):
-            return digest(path) if path.is_file() or path.is_dir() else ""
+            return digest(path, *companions(path)) if path.is_file() or path.is_dir() else ""
         return ""
 
     def choose_samples(self) -> None:
@@ -98,8 +99,12 @@ class Run:
         """Give a row to each file that is done or refused, and return the others."""
         for item in self.items:
             item.settings, entry = self._settings(item.job), self._ledger.maker(item.output)
-            path = item.job.path
-            if entry and entry.settings == item.settings and self._ledger.matches(path, entry.read):
+            path, files = item.job.path, item.job.files
+            if (
+                entry
+                and entry.settings == item.settings
+                and self._ledger.matches(files, entry.read)
+            ):
                 item.row = row(
                     path, "skipped", output=str(self._folder / item.output), **entry.figures
                 )

@@ -45,7 +45,7 @@ Outcomes = Iterator[tuple[int, Staged | Exception]]
 def _input_signature(job: Job) -> Signature:
     """Taken before the work, so that a file that changes meanwhile is redone next time."""
     try:
-        return Signature.of(job.path)
+        return Signature.of(*job.files)
     except OSError:
         open_image(job.path)  # it words the cause better
         raise
@@ -66,7 +66,9 @@ def _restore(work: Work, staging: Path, shared: Calibration | None) -> Staged:
 
 
 def _is_little(works: Sequence[Work]) -> bool:
-    return len(works) <= FEW_FILES and sum(size_on_disk(job.path) for job, _ in works) <= FEW_BYTES
+    return (
+        len(works) <= FEW_FILES and sum(size_on_disk(*job.files) for job, _ in works) <= FEW_BYTES
+    )
 
 
 def run_here(works: Sequence[Work], staging: Path, shared: Calibration | None) -> Outcomes:
@@ -89,7 +91,7 @@ def run_here(works: Sequence[Work], staging: Path, shared: Calibration | None) -
             yield indices[at], outcome
 
     # The largest go first, so that no core is left with a long one at the end.
-    order = sorted(range(len(works)), key=lambda index: -size_on_disk(works[index][0].path))
+    order = sorted(range(len(works)), key=lambda index: -size_on_disk(*works[index][0].files))
     processes, alone = min(cores, len(works), room // WORKER_BYTES), []
     for index, outcome in run(order, processes) if processes > 1 else ():
         if isinstance(outcome, TooLittleMemoryError):
@@ -116,7 +118,7 @@ def run_on_cluster(
 ) -> Outcomes:
     """Small files are a task each. Large ones follow, one at a time, with a task for each tile."""
     works = [(cluster.fit(job), name) for job, name in works]
-    large = {at for at, (job, _) in enumerate(works) if size_on_disk(job.path) > SHARED_BYTES}
+    large = {at for at, (job, _) in enumerate(works) if size_on_disk(*job.files) > SHARED_BYTES}
     small = [at for at in range(len(works)) if at not in large]
     for at, outcome in cluster.run([partial(_restore, works[at], staging, shared) for at in small]):
         yield small[at], outcome

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from poissonrec.errors import InputError
 from poissonrec.io.atomic import is_zarr_folder
-from poissonrec.io.formats import format_of_name, split_name
+from poissonrec.io.formats import split_name
+from poissonrec.jobs.recognising import is_folder, is_image
 
 RESTORED = ".restored"
 
@@ -28,18 +29,8 @@ def full_path(path: Path) -> Path:
     return Path(os.path.realpath(path.parent)) / path.name
 
 
-def _is_folder(path: Path) -> bool:
-    return os.path.isdir(path) and not _is_image(path)  # noqa: PTH112
-
-
-def _is_image(path: Path) -> bool:
-    if os.path.isdir(path):  # noqa: PTH112
-        return os.access(path, os.X_OK) and is_zarr_folder(path)
-    return format_of_name(path) is not None
-
-
-def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
-    """Images at any depth. Links are followed, but no folder is entered twice."""
+def _walk(folder: Path, seen: set[Path], others: list[Path]) -> Iterator[Path]:
+    """Images at any depth; the rest go to `others`. Links are followed, but no folder twice."""
     if (real := full_path(folder)) in seen:
         return
     seen.add(real)
@@ -49,16 +40,22 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
         # Reading it as an image fails with the reason, in a row of its own.
         yield folder
         return
+    yield from _images_among(entries, seen, others)
+
+
+def _images_among(entries: Sequence[Path], seen: set[Path], others: list[Path]) -> Iterator[Path]:
     for entry in entries:
-        if _is_image(entry):
+        if is_image(entry):
             yield entry
-        elif _is_folder(entry):
-            yield from _walk(entry, seen)
+        elif is_folder(entry):
+            yield from _walk(entry, seen, others)
+        else:
+            others.append(entry)
 
 
-def _search(argument: Path, output: Path) -> tuple[Path, list[Path]]:
-    """The folder that a folder or a pattern starts from, and the images in it."""
-    if _is_folder(argument):
+def _search(argument: Path, output: Path) -> tuple[Path, list[Path], list[Path]]:
+    """The folder that a folder or a pattern starts from, its images, and its other files."""
+    if is_folder(argument):
         root, matches = argument, [argument]
     else:
         root = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), argument.parts))
@@ -67,31 +64,32 @@ def _search(argument: Path, output: Path) -> tuple[Path, list[Path]]:
         matches = [
             m
             for m in matches
-            if not any(map(_is_image, m.parents[: len(m.parts) - len(root.parts)]))
+            if not any(map(is_image, m.parents[: len(m.parts) - len(root.parts)]))
         ]
-    seen: set[Path] = set()
-    images = [
-        image
-        for match in matches
-        for image in (_walk(match, seen) if _is_folder(match) else filter(_is_image, [match]))
-    ]
+    others: list[Path] = []
+    images = list(_images_among(matches, set(), others))
     if full_path(root) in output.parents:
         images = [image for image in images if output not in full_path(image).parents]
+        others = [other for other in others if output not in full_path(other).parents]
     # Results beside their inputs are left out; a folder of nothing else was asked for.
     fresh = [image for image in images if not split_name(image)[0].endswith(RESTORED)]
-    return root, fresh or images
+    return root, fresh or images, others
 
 
 def find_images(
     arguments: Sequence[Path], output: Path, outputs: Collection[Path], helpers: Collection[Path]
-) -> list[Found]:
-    """Never one of `outputs`, and one of `helpers`, such as the PSF, only if it is named."""
+) -> tuple[list[Found], list[Path]]:
+    """The images, and the files that a search passed over as not being images.
+
+    Never one of `outputs`, and one of `helpers`, such as the PSF, only if it is named.
+    """
     places: dict[Path, tuple[Path, Path]] = {}
-    roots = []
+    roots, passed = [], dict[Path, Path]()
     for argument in arguments:
         is_pattern = glob.has_magic(str(argument)) and not os.path.lexists(argument)
-        if is_pattern or _is_folder(argument):
-            root, images = _search(argument, full_path(output))
+        if is_pattern or is_folder(argument):
+            root, images, others = _search(argument, full_path(output))
+            passed |= {full_path(other): other for other in others}
             images = [image for image in images if full_path(image) not in helpers]
             if not images:
                 raise InputError(f"there is no image in {argument}; check the name and the folder.")
@@ -106,10 +104,12 @@ def find_images(
         cause = f"{arguments[0]} does not exist" if places else "these are the batch's own outputs"
         raise InputError(f"{cause}; name images, folders or patterns to restore.")
     top = Path(os.path.commonpath(roots))
-    return [
+    found = [
         Found(image, place.relative_to(top) if top in place.parents else Path(place.name))
         for image, place in places.values()
     ]
+    known = {*places, *outputs, *helpers}
+    return found, [other for place, other in passed.items() if place not in known]
 
 
 class Truths:
@@ -118,9 +118,9 @@ class Truths:
     def __init__(self, given: str | os.PathLike[str]) -> None:
         self._given, self._text = Path(given), os.fspath(given)
         self._index: dict[Path, list[Path]] | None = None
-        if _is_folder(self._given):
+        if is_folder(self._given):
             self._index = {}
-            for path in _walk(self._given, set()):
+            for path in _walk(self._given, set(), []):
                 place = path.relative_to(self._given).with_name(split_name(path)[0])
                 self._index.setdefault(place, []).append(path)
         elif "{stem}" not in self._text and not os.path.exists(given):  # noqa: PTH110

@@ -34,6 +34,12 @@ class Job:
     path: Path
     options: Options
     series: int = 0
+    # The other files of a set, which reading `path` reaches.
+    companions: tuple[Path, ...] = ()
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return (self.path, *self.companions)
 
     def open(self) -> tuple[Picture, Source]:
         picture = open_image(self.path, series=self.series)

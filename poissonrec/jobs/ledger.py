@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -24,26 +24,27 @@ def _files(path: Path) -> list[Path]:
     return sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
 
 
-def size_on_disk(path: Path) -> int:
+def size_on_disk(*paths: Path) -> int:
     try:
-        return sum(file.stat().st_size for file in _files(path))
+        return sum(file.stat().st_size for path in paths for file in _files(path))
     except OSError:
         return 0
 
 
-def digest(path: Path) -> str:
-    """Of a file's content, or of the names and contents in a Zarr store."""
+def digest(*paths: Path) -> str:
+    """Of the files' contents, and of the names in a Zarr store."""
     total = hashlib.sha256()
-    for file in _files(path):
-        with file.open("rb") as stream:
-            total.update(os.fsencode(file.relative_to(path).as_posix()))
-            total.update(hashlib.file_digest(stream, "sha256").digest())
+    for path in paths:
+        for file in _files(path):
+            with file.open("rb") as stream:
+                total.update(os.fsencode(file.relative_to(path).as_posix()))
+                total.update(hashlib.file_digest(stream, "sha256").digest())
     return total.hexdigest()
 
 
-def stamp(path: Path, moves: bool = False) -> str:
+def stamp(*paths: Path, moves: bool = False) -> str:
     """Changes when the content may have. A rename sets ctime, so a file that `moves` omits it."""
-    stats = [file.stat() for file in _files(path)]
+    stats = [file.stat() for path in paths for file in _files(path)]
     times = [(s.st_size, s.st_mtime_ns, 0 if moves else s.st_ctime_ns) for s in stats]
     return hashlib.sha256(repr(times).encode()).hexdigest()[:16]
 
@@ -54,8 +55,8 @@ class Signature:
     digest: str
 
     @classmethod
-    def of(cls, path: Path, moves: bool = False) -> "Signature":
-        return cls(stamp(path, moves), digest(path))
+    def of(cls, *paths: Path, moves: bool = False) -> "Signature":
+        return cls(stamp(*paths, moves=moves), digest(*paths))
 
 
 @dataclass(frozen=True)
@@ -149,20 +150,20 @@ class Ledger:
         except ValueError:  # on another drive
             return full_path(path).as_posix()
 
-    def matches(self, path: Path, signature: Signature, moves: bool = False) -> bool:
-        """The content is read only if the file has been touched or copied."""
+    def matches(self, paths: Sequence[Path], signature: Signature, moves: bool = False) -> bool:
+        """The content is read only if a file has been touched or copied."""
         try:
-            now = stamp(path, moves)
-            return now == signature.stamp or self._digest(path, now) == signature.digest
+            now = stamp(*paths, moves=moves)
+            return now == signature.stamp or self._digest(paths, now) == signature.digest
         except OSError:
             return False
 
-    def _digest(self, path: Path, now: str) -> str:
-        if path / now not in self._digests:
-            self._digests[path / now] = digest(path)
-        return self._digests[path / now]
+    def _digest(self, paths: Sequence[Path], now: str) -> str:
+        if (key := paths[0] / now) not in self._digests:
+            self._digests[key] = digest(*paths)
+        return self._digests[key]
 
     def maker(self, output: str) -> Entry | None:
         """The entry of the file that has this name now, if it is as a batch left it."""
-        entries = reversed(self.entries.get(output, ()))
-        return next((e for e in entries if self.matches(self.folder / output, e.made, True)), None)
+        entries, paths = reversed(self.entries.get(output, ())), [self.folder / output]
+        return next((e for e in entries if self.matches(paths, e.made, True)), None)

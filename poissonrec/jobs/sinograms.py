@@ -10,7 +10,9 @@ from poissonrec.imaging.restoration import Progress
 from poissonrec.imaging.result import Result
 from poissonrec.imaging.sinograms import read_sinogram, tomography
 from poissonrec.io import check_output, open_image, write_image
+from poissonrec.io.atomic import check_spares
 from poissonrec.io.writing import default_output
+from poissonrec.jobs.naming import series_output
 
 CHOSEN = ("method", "prior", "strength", "iterations", "gain", "offset", "read_noise")
 GIVEN = ("circle", "subsets", "batch_size", "background", "exposure", "mask")
@@ -38,11 +40,12 @@ def reconstruct_file(
     picture = open_image(path, series=series)
     sinogram = read_sinogram(picture)
     if output is None:
-        output = default_output(path, picture)
+        output = series_output(path, series) or default_output(path, picture)
         # A pixel is a small part of a ray's counts, and whole numbers would round it away.
         output = output.with_suffix(".tif") if output.suffix.lower() == ".png" else output
     size = picture_size(len(sinogram), options["circle"])
     check_output(output, overwrite=overwrite, shape=(size, size), axes="YX")
+    check_spares(output, path)
     result = tomography(sinogram, **options, progress=progress)
     settings = _recorded_settings(result, options)
     notes = write_image(output, result.image, axes="YX", settings=settings, overwrite=overwrite)

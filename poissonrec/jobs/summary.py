@@ -21,13 +21,17 @@ STATUSES = ("done", "skipped", "failed")
 
 @dataclass(frozen=True)
 class Batch:
-    """`files` has a dict for each input, with the keys of the table's columns."""
+    """`files` has a dict for each input, with the keys of the table's columns.
+
+    `warnings` holds the notes that belong to no one file.
+    """
 
     files: list[dict[str, Any]] = field(repr=False)
     summary: str
     done: int
     skipped: int
     failed: int
+    warnings: list[str]
 
     def figures(self) -> dict[str, Any]:
         return dict(vars(self))

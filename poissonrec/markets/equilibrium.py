@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from poissonrec.engine import Problem, Progress, noisy, solve
+from poissonrec.engine.keywords import check_real, check_run
 from poissonrec.engine.parts import Array
 from poissonrec.engine.runs import Outcome, Watcher, check_non_negative, choose, watch
 from poissonrec.markets.certificates import duality_gap, price_error
@@ -67,6 +68,8 @@ def clear_market(
     seed: int,
     progress: Watcher | None,
 ) -> MarketResult:
+    check_run(method, tolerance, iterations, seed, progress)
+    check_real(noise=noise)
     check_non_negative(tolerance=tolerance, noise=noise, seed=seed)
     method = method or ("adamir" if noise else "accelerated")
     shortlist = Shortlist(market)

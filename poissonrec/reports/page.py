@@ -15,7 +15,7 @@ from poissonrec.io.atomic import atomic_output, check_writable
 
 
 def check_page(path: Path, overwrite: bool) -> None:
-    """Refuse a bad path before the work. The suffix also keeps it from being an input's."""
+    """Refuse a bad path before the work."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"a report is a web page, so {path} cannot be its name; end it in .html.")
     check_writable(path, overwrite)

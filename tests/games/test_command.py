@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from poissonrec import games
+from poissonrec import InputError, games
 from poissonrec.cli import playing
 
 AUCTION = "game", "auction", "--gains", "1.8,2,2.2,2.4", "--quantity", 1000, "--barrier", 100
@@ -92,3 +92,36 @@ def test_divergence_is_no_answer(cli):
 )
 def test_refusals(cli, arguments, cause):
     assert cause in cli(*arguments).refusal
+
+
+def test_the_learned_covariance_is_printed(cli, tmp_path):
+    (tmp_path / "sigma.csv").write_text("a,b\n4,1\n1,2\n")
+    printed = cli("game", "covariance", tmp_path / "sigma.csv").stdout
+    header, *rows = map(str.split, printed.splitlines()[:3])
+    assert header == ["covariance", "a", "b"]
+    np.testing.assert_allclose(np.array(rows)[:, 1:].astype(float), [[4, 1], [1, 2]], atol=1e-4)
+    assert "10 of 12 columns" in cli("game", "covariance", "--dimension", 12).stdout
+
+
+def test_dimension_is_a_keyword_as_it_is_an_option(cli):
+    printed = cli("game", "covariance", "--dimension", 3, "--seed", 2, "--json").json
+    assert games.solve_covariance(dimension=3, seed=2).covariance.tolist() == printed["covariance"]
+    with pytest.raises(InputError, match="give one"):
+        games.solve_covariance([[1]], dimension=1)
+
+
+@pytest.mark.parametrize(
+    ("keyword", "value"),
+    [
+        *((name, "x") for name in ("tolerance", "step", "noise", "seed", "progress", "batch")),
+        *(("iterations", 2.5), ("method", 1), ("noise", None), ("dimension", 2.5), ("seed", -1)),
+    ],
+)
+def test_a_keyword_of_the_wrong_type_is_bad_input(keyword, value):
+    with pytest.raises(InputError, match=keyword):
+        games.solve_covariance(**{keyword: value})
+
+
+def test_every_public_package_is_an_attribute():
+    script = "import poissonrec as p; assert p.io.read_image and p.games and p.markets and p.engine"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

@@ -30,6 +30,15 @@ def read(tmp_path_factory):
         "# by hand, twice\nbuyer, budget, tea, milk,\nZoë, 1200, 2.5, 0,\n# Al,1,1,1\nBo, 3, 1, 4,",
         "Our small market in the spring\nbuyer budget tea milk\nZoë 1200 2.5 0\nBo  3    1   4",
         ",buyer,budget,tea,milk\n0,Zoë,1200,2.5,\n1,Bo,3,1,4",
+        "buyer,Budget in EUR,tea,milk\nZoë,1200,2.5,\nBo,3,1,4",
+        "buyer,total budget,tea,milk\nZoë,1200,2.5,\nBo,3,1,4",
+        "buyer,budget_k,tea,milk\nZoë,1200,2.5,\nBo,3,1,4",
+        "buyer,MonthlyBudget2024 ($),tea,milk\nZoë,1200,2.5,\nBo,3,1,4",
+        "name,id,budget,tea,milk\nZoë,7,1200,2.5,\nBo,9,3,1,4",
+        "name,budget,tea,milk,customerID\nZoë,1200,2.5,,A7\nBo,3,1,4,B9",
+        "Customer number,name,budget,tea,milk\n7,Zoë,1200,2.5,\n9,Bo,3,1,4",
+        '"budget" "tea" "milk"\n"Zoë" 1200 2.5 0\n"Bo" 3 1 4',
+        '"buyer" "budget" "tea" "milk"\n"1" "Zoë" 1200 2.5 0\n"2" "Bo" 3 1 4',
         "tea,milk,budget,buyer\n2.5,,1200,Zoë\n1,4,3,Bo",
         "buyer,budget,,tea,milk,remark\nZoë,1200,,2.5,,paid\nBo,3,,1,4,late",
         "buyer,budget,tea,milk,Total\nZoë,1200,2.5,,2.5\nBo,3,1,4,5\nTotal,1203,3.5,4,7.5",
@@ -55,6 +64,9 @@ def test_names_that_look_like_something_else(read):
     table = read("Survey\nid,2023,2024\n#1,1,2\n7,3,4\nTotal,9,9\n")
     assert (table.buyers, table.goods) == (["#1", "7", "Total"], ["2023", "2024"])
     assert table.budgets.tolist() == [1, 1, 1]
+    table = read("buyer,budget,budget hotel,squid,no\n# 1,1,2,1,1\n# 2,1,1,4,1\nC,1,1,1,1")
+    assert (table.buyers, table.goods) == (["# 1", "# 2", "C"], ["budget hotel", "squid", "no"])
+    assert table.notes == ()
 
 
 @pytest.mark.parametrize(
@@ -65,6 +77,13 @@ def test_names_that_look_like_something_else(read):
         ("buyer,budget,tea\nAl,,1", "empty budgets"),
         ("tea,milk\n1,2\n3,4", "'tea', was read as the buyers' names"),
         ("buyer,tea\nAl,1\nBo,2\nSum,3", "'Sum' sums the others"),
+        ("buyer,total budget,tea\nAl,1,2", "'total budget' was read as the budgets"),
+        ("buyer,income,tea\nAl,1,2", "'income' is sold as a good"),
+        ("buyer,budget hotel,tea\nAl,1,2", "'budget hotel' is sold as a good"),
+        ("buyer,budget,old budget\nAl,1,2", "'old budget' is sold as a good"),
+        ("name,id,tea\nAl,1,2", "'id' identifies the buyers"),
+        ("buyer,tea\n# Al,1\nBo,2", "line 2 was skipped as a comment"),
+        ("tea,milk\nAl,1,2\nBo,3,4", "line 1 is one cell short"),
     ],
 )
 def test_assumptions_are_noted(read, content, note):

@@ -170,6 +170,11 @@ def test_a_formula_stays_text(save):
         (["raw", "-o", "out", "--psf", "gaussian:wide"], "gaussian"),
         (["raw", "-o", "out", "--mask", "lost.tif"], "lost.tif"),
         (["raw", "-o", "out", "--truth", "{stem}_gt.tif"], "no truth"),
+        (["raw", "-o", "out", "--axes", "QQ"], "must include Y and X"),
+        (["raw", "-o", "out", "--axes", "X"], "include Y and X"),
+        (["raw", "-o", "out", "--axes", "ZYX", "--combine-frames"], "needs a T axis"),
+        (["raw", "-o", "out", "--max-memory", "500"], "500B is too small"),
+        (["raw", "-o", "out", "--background", "-1"], "--background"),
     ],
 )
 def test_refusals(cli, save, arguments, cause):
@@ -259,7 +264,7 @@ def test_a_file_too_large_for_its_share_runs_alone(save, monkeypatch, pools):
     save("raw/a.tif"), save("raw/b.tif")
     monkeypatch.setattr(dispatch, "FEW_FILES", 0)
     monkeypatch.setattr(dispatch, "WORKER_BYTES", 1)
-    needed = batch(max_memory="200MB").files[0]["error"].split("at least ")[1].split(";")[0]
+    needed = batch(max_memory="280MB").files[0]["error"].split("at least ")[1].split(";")[0]
     assert batch(max_memory=needed).done == 2
     assert [processes for processes, *_ in pools] == [2, 1, 2, 1]
 

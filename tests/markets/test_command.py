@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from poissonrec import markets
+from poissonrec import InputError, markets
 from poissonrec.cli import market
 
 
@@ -64,3 +64,27 @@ def test_iterations_are_exact_alone_and_a_limit_with_a_tolerance(cli, table):
 def test_faulty_rows_are_named(cli, table, row, cause):
     table.write_text(table.read_text() + row)
     assert cause in cli("market", table).refusal
+
+
+def test_no_output_replaces_the_table(cli, table, tmp_path):
+    before, link = table.read_bytes(), tmp_path / "link.html"
+    link.symlink_to(table)
+    assert "replace the input" in cli("market", table, "-o", table, "--overwrite").refusal
+    assert "replace the input" in cli("market", link, "-o", table, "--overwrite").refusal
+    for command in (["market"], ["game", "matrix"]):
+        link.unlink()
+        link.write_text("name,a,b\nx,2,0\ny,0,1\n")
+        assert "replace the input" in cli(*command, link, "--report", link, "--overwrite").refusal
+    assert table.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["al.xlsx", "al.ODS", "al.json"])
+def test_csv_is_not_written_under_another_formats_name(cli, table, tmp_path, name):
+    assert "end -o in .csv" in cli("market", table, "-o", tmp_path / name).refusal
+    assert not (tmp_path / name).exists()
+
+
+@pytest.mark.parametrize("keyword", ["method", "tolerance", "iterations", "noise", "seed"])
+def test_a_keyword_of_the_wrong_type_is_bad_input(keyword):
+    with pytest.raises(InputError, match=keyword):
+        markets.solve_market([[1, 2]], **{keyword: ["x"]})

@@ -1,0 +1,52 @@
+"""What would fail every file of a batch alike is refused once, before the work."""
+
+import numbers
+import os
+from pathlib import Path
+
+from poissonrec.errors import InputError
+from poissonrec.imaging.calibration import FROM_OPTICS
+from poissonrec.imaging.footprint import INTERPRETER
+from poissonrec.imaging.layout import name_axes
+from poissonrec.imaging.memory import describe_size, parse_size
+from poissonrec.imaging.options import Options, check_count, check_number
+from poissonrec.imaging.psf import load_psf
+from poissonrec.imaging.psf.models import split_model
+from poissonrec.io import open_image
+
+
+def _check_shared_files(options: Options) -> None:
+    for psf in options.psf if isinstance(options.psf, list | tuple) else [options.psf]:
+        if not isinstance(psf, str | os.PathLike) or psf == FROM_OPTICS or Path(psf).exists():
+            continue
+        name, arguments = split_model(os.fspath(psf)) or ("", "")
+        # A microscope's model is completed by each file.
+        if name not in ("widefield", "confocal") and not (
+            name == "beads" and Path(arguments).exists()
+        ):
+            load_psf(psf, ndim=None, channels=None)
+    for given in (options.background, options.exposure, options.mask):
+        if isinstance(given, str | os.PathLike):
+            open_image(given)
+
+
+def _check_axes(axes: object, combine_frames: bool) -> None:
+    if not isinstance(axes, str) or len(axes.strip()) < 2:
+        raise InputError(f"--axes must be letters that include Y and X, not {axes!r}.")
+    named, _ = name_axes((1,) * len(axes.strip()), None, axes, bare=False)
+    if combine_frames and "T" not in named:
+        raise InputError(f"--combine-frames needs a T axis, and these are {named}; see --axes.")
+
+
+def check_batch(options: Options, series: int) -> None:
+    check_count("series", series, least=0)
+    if options.axes is not None:
+        _check_axes(options.axes, options.combine_frames)
+    if isinstance(options.background, numbers.Real):
+        check_number("background", options.background, 0)
+    if options.max_memory is not None and (cap := parse_size(options.max_memory)) <= INTERPRETER:
+        raise InputError(
+            f"--max-memory {describe_size(cap)} is too small: the program alone takes "
+            f"{describe_size(INTERPRETER)}; give a size such as 2GB."
+        )
+    _check_shared_files(options)
