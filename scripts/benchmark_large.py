@@ -146,7 +146,7 @@ def terabyte() -> Rows:
     from poissonrec.imaging.options import Options
     from poissonrec.imaging.parts import Outputs
     from poissonrec.imaging.reconstruction import restore
-    from poissonrec.imaging.restoration import restore_parts, unreported, whole_parts
+    from poissonrec.imaging.restoration import restore_parts, tiled_parts, unreported
     from poissonrec.imaging.source import open_source
     from poissonrec.io import Picture
     from poissonrec.io.lazy import View
@@ -159,8 +159,9 @@ def terabyte() -> Rows:
         options = Options(psf=psf, prior=prior, gain=1, workers=1, max_memory=TERABYTE_CAP, **fixed)
         source = open_source(FOLDER / "noisy.tif", options)
         plan = restore(source, options)[1]
+        parts = tiled_parts(plan, source.layout.frames, [(source.layout.whole,) * 2])
         started = time.process_time()
-        restore_parts(source, whole_parts(source, plan), Outputs(None), unreported)
+        restore_parts(source, parts, Outputs(None), unreported)
         seconds = time.process_time() - started
         budget = Budget(open_source(Picture(huge, "ZYX"), options), options, plan.psfs, Storage())
         tiles = budget.allot(plan).tiling

@@ -9,22 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.arrays import Shape, as_volume
-from poissonrec.imaging.camera.estimate import Planes, estimate_camera
+from poissonrec.imaging.arrays import Shape
+from poissonrec.imaging.camera.colours import share_noise
 from poissonrec.imaging.camera.model import Camera
+from poissonrec.imaging.camera.sampled import Sample, measure_camera
 from poissonrec.imaging.layout import Region
 from poissonrec.imaging.observation import Setup
 from poissonrec.imaging.options import Options, for_channel
 from poissonrec.imaging.psf import Psf, load_psf
 from poissonrec.imaging.sampling import spread_windows
-from poissonrec.imaging.smoothing import weighted_smooth
 from poissonrec.imaging.source import Map, Source
 
 # The camera is measured on about this many pixels of a channel, in windows of at most this many.
 CAMERA_PIXELS, WINDOW_PIXELS = 1 << 20, 1 << 18
 # The value of `psf` that asks for the model of the file's own optics.
 FROM_OPTICS = "auto"
-LEAST_PATTERN = 0.003
 
 
 def _plane_of(given: Map, frame: Shape, channel: int, region: Region) -> NDArray[Any]:
@@ -33,28 +32,10 @@ def _plane_of(given: Map, frame: Shape, channel: int, region: Region) -> NDArray
     return np.asarray(given.read(own, channel, region)[0])
 
 
-def _without_pattern(values: NDArray[Any], exposure: NDArray[Any]) -> NDArray[Any]:
-    """Take out a flat field's pixel-to-pixel pattern, which would pass for noise."""
-    seen = np.isfinite(values) & np.isfinite(exposure) & (exposure > 0)
-    if not seen.any():
-        return values
-    exposure, weight = exposure / exposure[seen].mean(), as_volume(seen)
-    level, usual = (
-        weighted_smooth(as_volume(np.where(seen, part, 0)), weight, 2, False)[0][seen]
-        for part in (values, exposure)
-    )
-    pattern, evened = exposure[seen] / usual - 1, np.where(seen, values, np.nan)
-    if pattern.std() > LEAST_PATTERN:
-        # It scales the light and not the offset, which is not known yet; hence two terms.
-        terms = np.stack([pattern * level, pattern], axis=1)
-        evened[seen] -= terms @ np.linalg.lstsq(terms, evened[seen] - level)[0]
-    return evened
-
-
 def sample_planes(
     image: Map, channel: int, mask: Map | None = None, exposure: Map | None = None
-) -> list[NDArray[Any]]:
-    """Planes from all over one channel, with masked pixels blank."""
+) -> list[Sample]:
+    """Planes from all over one channel."""
     layout = image.layout
     plane = math.prod(layout.volume[1:])
     size = plane if plane <= WINDOW_PIXELS else WINDOW_PIXELS // 8
@@ -64,15 +45,14 @@ def sample_planes(
         values = values.astype(np.uint8) if values.dtype == bool else values
         if mask is not None:
             values = np.where(_plane_of(mask, frame, channel, region) != 0, np.nan, values)
-        if exposure is not None:
-            values = _without_pattern(values, _plane_of(exposure, frame, channel, region))
-        planes.append(values)
+        over = None if exposure is None else _plane_of(exposure, frame, channel, region)
+        planes.append(Sample(values, over))
     return planes
 
 
-def _finite_mean(planes: Planes) -> float:
-    values = np.concatenate([plane[::2, ::2].ravel() for plane in planes])
-    values = values[np.isfinite(values)]
+def _finite_mean(planes: list[Sample], *, zeros: bool = True) -> float:
+    values = np.concatenate([plane.values[::2, ::2].ravel() for plane in planes])
+    values = values[np.isfinite(values) & ((values != 0) | zeros)]
     return float(values.mean(dtype=np.float64)) if values.size else 0.0
 
 
@@ -84,9 +64,19 @@ def measure_cameras(source: Source, options: Options) -> tuple[list[Camera], lis
         for channel in range(channels)
     ]
     cameras = [
-        estimate_camera(planes, options.known(c, channels)) for c, planes in enumerate(samples)
+        measure_camera(planes, options.known(c, channels)) for c, planes in enumerate(samples)
     ]
-    return fit_for_job(cameras, source, options), list(map(_finite_mean, samples))
+    means = [
+        _finite_mean(planes, zeros=not camera.zero_is_padding)
+        for planes, camera in zip(samples, cameras, strict=True)
+    ]
+    return fit_for_job(cameras, source, options), means
+
+
+def mean_background(source: Source, channel: int) -> float:
+    if isinstance(source.background, Map):
+        return _finite_mean(sample_planes(source.background, channel))
+    return source.background
 
 
 def fit_for_job(cameras: list[Camera], source: Source, options: Options) -> list[Camera]:
@@ -140,7 +130,7 @@ def load_psfs(source: Source, given: Any) -> list[Psf | None]:
 def _mean_exposure(source: Source, channel: int) -> float:
     if source.exposure is None:
         return 1.0
-    values = np.concatenate([plane.ravel() for plane in sample_planes(source.exposure, channel)])
+    values = np.concatenate([s.values.ravel() for s in sample_planes(source.exposure, channel)])
     values = values[np.isfinite(values) & (values > 0)]
     if not values.size:
         raise InputError("the exposure has no positive value, so nothing was seen.")
@@ -154,7 +144,8 @@ def set_up(
     means: list[float],
     psfs: list[Psf | None],
 ) -> list[Setup]:
-    """Group the channels: the colours of a flat picture go together if they share a PSF."""
+    """Group the channels: the colours of a flat picture go together if they have one PSF and
+    each its own noise."""
     layout, voxel = source.layout, source.picture.voxel_size
     kernels = [None if psf is None or psf.kernel.size == 1 else psf.kernel for psf in psfs]
     together = layout.size("Z") == 1 and not isinstance(options.strength, tuple)
@@ -162,6 +153,9 @@ def set_up(
     together &= all(
         np.array_equal(np.asarray(kernel), np.asarray(kernels[0])) for kernel in kernels
     )
+    if together and layout.size("S") > 1:
+        colours = (sample_planes(source.original, colour) for colour in range(layout.size("S")))
+        together = not share_noise([[sample.values for sample in each] for each in colours])
     size, setups = layout.size("S") if together else 1, []
     for first in range(0, layout.channels, size):
         channels = tuple(range(first, first + size))

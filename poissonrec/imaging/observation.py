@@ -47,11 +47,14 @@ class Observation:
             raise InputError(
                 f"a pixel would hold over {MOST_PHOTONS:g} photons; check --gain and --offset."
             )
+        paddable = np.array([camera.zero_is_padding for camera in setup.cameras])[:, None, None]
+        self.padding = (self.values == 0) & paddable
         self.hot = self._hot_pixels(counts)
         self.masked = (
             np.zeros_like(self.blank) if source.mask is None else self._map(source.mask) != 0
         )
-        self._carries_pedestal = source.exposure is None
+        # Only then can the scene carry the pedestal, which no exposure scales.
+        self._evenly_exposed = source.exposure is None
         self.measurement = self._measure(source, counts)
 
     def _map(self, given: Map) -> Volume:
@@ -84,7 +87,7 @@ class Observation:
 
     def _background(self, source: Source, shape: Shape) -> Volume | None:
         cameras = self._setup.cameras
-        pedestal = self._by_plane([0 if self._carries_pedestal else c.pedestal for c in cameras])
+        pedestal = self._by_plane([0 if self._evenly_exposed else c.pedestal for c in cameras])
         if source.background == 0 and not pedestal.any():
             return None
         given = source.background
@@ -97,7 +100,7 @@ class Observation:
 
     def _measure(self, source: Source, counts: Volume) -> Measurement:
         setup, cameras = self._setup, self._setup.cameras
-        left_out = self.blank | self.hot | self.masked
+        left_out = self.blank | self.hot | self.masked | self.padding
         background, exposure = self._background(source, counts.shape), None
         if source.exposure is not None:
             exposure = self._map(source.exposure) / np.float32(setup.mean_exposure)
@@ -118,7 +121,7 @@ class Observation:
             whites = [np.inf if camera.white is None else camera.white for camera in cameras]
             saturated = (self.values >= self._by_plane(whites)) & ~left_out
         pedestal = min(camera.pedestal for camera in cameras)
-        bounded = setup.offset_is_known and setup.kernel is not None and self._carries_pedestal
+        bounded = setup.offset_is_known and setup.kernel is not None and self._evenly_exposed
         return Measurement(
             counts,
             blur(setup.kernel, counts.shape),
@@ -141,14 +144,15 @@ class Observation:
         cameras = self._setup.cameras
         for camera, counts in zip(cameras, np.split(frame, len(cameras)), strict=True):
             counts[:] = camera.to_values(
-                counts if self._carries_pedestal else counts + camera.pedestal
+                counts if self._evenly_exposed else counts + camera.pedestal
             )
-            if camera.white is not None and self._setup.kernel is None:
+            if camera.white is not None and self._setup.kernel is None and self._evenly_exposed:
                 # Without blur, nothing says how much brighter than white a pixel was.
                 np.minimum(counts, camera.white, out=counts)
             if camera.black is not None:
                 np.maximum(counts, camera.black, out=counts)
         np.copyto(frame, np.nan, where=self.blank)
+        np.copyto(frame, 0, where=self.padding & ~self.masked)
         if not self._setup.remove_hot_pixels:
             np.copyto(frame, self.values, where=self.hot, casting="unsafe")
         return frame

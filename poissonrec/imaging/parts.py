@@ -13,6 +13,7 @@ from poissonrec.imaging.arrays import Shape, Volume
 from poissonrec.imaging.compiled import Raw, compiled, f32
 from poissonrec.imaging.layout import Region
 from poissonrec.imaging.observation import Observation, Setup
+from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.scores import SSIM_WINDOW, plane_similarity
 from poissonrec.imaging.solver.likelihood import RUN, Likelihood, divergence
 from poissonrec.imaging.solver.measurement import Measurement
@@ -99,6 +100,15 @@ def fit_sums(measurement: Measurement, scene: Volume, kept: Region) -> dict[str,
     }
 
 
+def _light(measurement: Measurement, scene: Volume, kept: Region) -> dict[str, float]:
+    """The photons that came, and those that the part of the scene within the frame sent out."""
+    assert isinstance(measurement.operator, FrameOperator)
+    weights = measurement.weights[kept]
+    came = float(measurement.signal[kept].sum(dtype=np.float64))
+    sent = float((measurement.operator.crop(scene)[kept] * weights).sum(dtype=np.float64))
+    return {"came": came - measurement.pedestal * np.count_nonzero(weights), "gained": sent - came}
+
+
 def _squared_error(image: NDArray[Any], truth: NDArray[Any]) -> float:
     return float(np.nansum(np.square(image - truth, dtype=np.float64)))
 
@@ -145,6 +155,8 @@ def restore_part(
         image = seen.in_file_units(fitted.scene)
         average = seen.in_file_units(fitted.average) if likelihood else image
         tally.sums.update(fit_sums(measurement, fitted.scene, kept))
+        if measurement.deep and measurement.is_blurred:
+            tally.sums.update(_light(measurement, fitted.scene, kept))
         tally.curves = {"kl": fitted.losses, "seconds": fitted.seconds}
         tally.curves |= {name: np.array(curve) for name, curve in traced.items()}
         if part.core != part.window and fitted.losses[-1] > 0:
@@ -159,6 +171,7 @@ def restore_part(
                 source.layout.write(target, part.frame, channel, part.core, planes)
     for name in ("hot", "blank", "masked"):
         tally.sums[name] = int(np.count_nonzero(getattr(seen, name)[kept]))
+    tally.sums["padding"] = int(np.count_nonzero((seen.padding & ~seen.masked)[kept]))
     if truth is not None:
         figures = {
             "scored": int(np.count_nonzero(np.isfinite(image[kept]) & np.isfinite(truth[kept]))),

@@ -7,6 +7,7 @@ import numpy as np
 
 from poissonrec.imaging.calibration import load_psfs, measure_cameras, set_up
 from poissonrec.imaging.camera.model import Camera
+from poissonrec.imaging.notes import camera_notes, model_notes
 from poissonrec.imaging.observation import Observation, Setup
 from poissonrec.imaging.options import Options, for_channel
 from poissonrec.imaging.psf import Psf
@@ -80,31 +81,16 @@ def _samples(source: Source, setup: Setup, count: int) -> list[Measurement]:
     return [Observation(source, setup, *window).measurement for window in windows]
 
 
-def _camera_notes(cameras: list[Camera], blurred: bool) -> list[str]:
-    notes = []
-    if any(camera.noiseless for camera in cameras):
-        outcome = "only deblurred" if blurred else "returned as it is"
-        subject = "The image" if all(camera.noiseless for camera in cameras) else "A channel"
-        notes.append(f"{subject} shows no noise, so it is {outcome}; --gain says otherwise.")
-    if any(camera.curve for camera in cameras):
-        notes.append(
-            "The noise does not follow a linear camera (gamma encoding or compression does that), "
-            "so its measured curve is used."
-        )
-    for name, side in (("white", "at least"), ("black", "at most")):
-        if limits := {getattr(camera, name) for camera in cameras} - {None}:
-            values = ", ".join(f"{limit:g}" for limit in sorted(limits))
-            notes.append(f"Pixels are clipped at {values}, and taken as {side} that much.")
-    return notes
-
-
 def make_plan(source: Source, options: Options, shared: Calibration | None = None) -> Plan:
     psfs = load_psfs(source, options.psf)
     cameras, means = measure_cameras(source, options)
     if shared:
-        # Whether pixels are clipped is a matter of each image.
+        # Whether pixels are clipped or padding is a matter of each image.
         pairs = zip(shared.cameras, cameras, strict=True)
-        cameras = [replace(common, black=own.black, white=own.white) for common, own in pairs]
+        cameras = [
+            replace(common, black=own.black, white=own.white, zero_is_padding=own.zero_is_padding)
+            for common, own in pairs
+        ]
     setups = set_up(source, options, cameras, means, psfs)
     worked = [s for s in setups if s.kernel is not None or not s.cameras[0].noiseless]
     channels = source.layout.channels
@@ -123,7 +109,7 @@ def make_plan(source: Source, options: Options, shared: Calibration | None = Non
     decided = [recipe for recipe in given if recipe] or choose(choosers, options.prior)
     chosen = dict(zip((s.channels for s in worked), decided, strict=True))
     notes = [*source.notes, *(note for psf in psfs if psf for note in psf.notes)]
-    notes += _camera_notes(cameras, options.psf is not None)
+    notes += camera_notes(cameras, options) + model_notes(source, cameras, means, psfs)
     priors = {recipe.prior for recipe in chosen.values()}
     if options.prior == "auto" and priors - {"learned"}:
         notes.append(

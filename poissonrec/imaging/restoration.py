@@ -14,6 +14,7 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.arrays import Shape
 from poissonrec.imaging.budget import Allotment, Budget, Storage
 from poissonrec.imaging.calibration import load_psfs
+from poissonrec.imaging.notes import flux_notes, pixel_notes
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.parts import Outputs, Part, Tally, restore_part
 from poissonrec.imaging.plan import Calibration, Plan, make_plan
@@ -58,10 +59,6 @@ class Prepared:
 def tiled_parts(plan: Plan, frames: Iterable[Shape], tiles: Iterable[Tile]) -> list[Part]:
     places = itertools.product(frames, tiles, zip(plan.setups, plan.recipes, strict=True))
     return [Part(*group, frame, *tile) for frame, tile, group in places]
-
-
-def whole_parts(source: Source, plan: Plan) -> list[Part]:
-    return tiled_parts(plan, source.layout.frames, [(source.layout.whole, source.layout.whole)])
 
 
 def unreported(stage: str, share: float) -> None:
@@ -130,22 +127,6 @@ def settings_of(plan: Plan, options: Options) -> dict[str, Any]:
     }
 
 
-def _pixel_notes(tally: Tally, options: Options) -> list[str]:
-    hot = (
-        "removed"
-        if options.hot_pixels
-        else "left as they are, not deblurred; --hot-pixels removes them"
-    )
-    texts = {
-        "hot": f"hot pixel(s) were {hot}",
-        "blank": "blank pixel(s) were left out, and stay blank",
-        "masked": "masked pixel(s) were left out, and filled in from their surroundings",
-    }
-    counted = {name: int(tally.sums[name]) for name in texts}
-    shown = [name for name in texts if counted[name] or (name == "hot" and options.hot_pixels)]
-    return [f"{counted[name]} {texts[name]}." for name in shown]
-
-
 def sum_up(
     source: Source,
     options: Options,
@@ -181,6 +162,6 @@ def sum_up(
         axes=source.layout.axes,
         tiles=tiles,
         seconds=time.perf_counter() - started,
-        warnings=[*plan.notes, *_pixel_notes(tally, options)],
+        warnings=[*plan.notes, *pixel_notes(tally, options), *flux_notes(tally)],
         **fields,
     )

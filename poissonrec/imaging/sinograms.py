@@ -8,7 +8,6 @@ import numpy as np
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.angles import angles_of, check_agreement
-from poissonrec.imaging.camera.estimate import estimate_camera
 from poissonrec.imaging.indirect import (
     Floats,
     Indirect,
@@ -23,6 +22,7 @@ from poissonrec.imaging.options import Options
 from poissonrec.imaging.restoration import Progress
 from poissonrec.imaging.result import Result
 from poissonrec.imaging.scores import psnr
+from poissonrec.imaging.sinogram_camera import sinogram_camera
 
 # Up to this many pixels times views, whole gradients are quick enough, and a little better.
 MOST_WHOLE_WORK = 6_000_000
@@ -106,12 +106,15 @@ def tomography(
     reference = read_truth(truth, (size, size), f"{other} pixels wide")
     # The solver keeps a view in a row.
     by_view = readings.transposed()
-    camera = replace(estimate_camera([by_view.values], options.known(0, 1)), curve=None)
+    camera = sinogram_camera(by_view, options.known(0, 1))
     light = (readings.values - camera.offset - readings.background) / readings.exposure
     check_agreement(light, degrees)
     operator = Radon(degrees, bins, circle)
     problem = Indirect(by_view, camera, operator, operator.scale, (size, size), subsets, batch_size)
     result = invert(problem, options, reference, progress)
+    if offset is None and camera.offset > camera.read_noise:
+        note = f"An offset of {camera.offset:.4g} was guessed and left out; --offset replaces it."
+        result = replace(result, warnings=[*result.warnings, note])
     if reference is not None:
         plain = _filtered_back_projection(light, degrees, circle)
         result = replace(result, psnr_input=psnr(plain, reference, data_range=data_range))

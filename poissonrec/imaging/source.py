@@ -63,7 +63,7 @@ def fit_map(name: str, given: Any, layout: Layout) -> Map:
     for candidate in candidates:
         if [n for n in array.shape if n > 1] == [n for n in candidate.shape if n > 1]:
             return Map(np.asarray(array).reshape(candidate.shape), candidate)
-    shapes = (" x ".join(map(str, shape)) for shape in (array.shape, layout.shape))
+    shapes = (" x ".join(map(str, shape)) or "one number" for shape in (array.shape, layout.shape))
     raise InputError(
         "the {} is {} and the image is {}; their sizes must match.".format(name, *shapes)
     )

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -11,7 +12,7 @@ import numpy as np
 from poissonrec.errors import InputError
 from poissonrec.imaging.budget import Storage
 from poissonrec.imaging.calibration import CAMERA_PIXELS, fit_for_job, sample_planes
-from poissonrec.imaging.camera.estimate import Planes, estimate_camera
+from poissonrec.imaging.camera.sampled import Sample, measure_camera
 from poissonrec.imaging.plan import Calibration
 from poissonrec.imaging.restoration import prepare
 from poissonrec.imaging.threads import limit_workers
@@ -29,21 +30,19 @@ def evenly(items: Sequence[Item], most: int = MOST_FILES) -> list[Item]:
 @dataclass(frozen=True)
 class _Sample:
     job: Job
-    channels: list[Planes]
+    channels: list[list[Sample]]
 
     @property
     def brightness(self) -> float:
-        return float(np.mean([np.nan_to_num(plane, posinf=0).mean() for plane in self.channels[0]]))
+        return float(np.mean([np.nan_to_num(s.values, posinf=0).mean() for s in self.channels[0]]))
 
 
 def _sample(job: Job, pixels: int) -> _Sample:
     source = job.open()[1]
-    channels: list[Planes] = []
+    channels = []
     for channel in range(source.layout.channels):
         planes = sample_planes(source.original, channel, source.mask, source.exposure)
-        channels.append(
-            [plane.copy() for plane in evenly(planes, max(1, pixels // planes[0].size))]
-        )
+        channels.append(deepcopy(evenly(planes, max(1, pixels // planes[0].values.size))))
     return _Sample(job, channels)
 
 
@@ -61,7 +60,7 @@ def calibrate(jobs: Sequence[Job]) -> Calibration:
     job = sorted(samples, key=lambda sample: sample.brightness)[len(samples) // 2].job
     with limit_workers(job.options.workers):
         cameras = [
-            estimate_camera(
+            measure_camera(
                 [plane for sample in samples for plane in sample.channels[channel]],
                 job.options.known(channel, channels),
             )

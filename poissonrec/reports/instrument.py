@@ -49,8 +49,9 @@ def _blur(psf: Psf) -> Blur:
 
 def _noise_series(case: Case, channel: int, name: str, colour: int) -> list[Series]:
     camera = case.plan.cameras[channel]
-    planes = sample_planes(case.source.original, channel, case.source.mask)
-    patches = usable_patches(planes, camera.white)
+    samples = sample_planes(case.source.original, channel, case.source.mask, case.source.exposure)
+    samples = [each.without_zeros() if camera.zero_is_padding else each for each in samples]
+    patches = usable_patches([each.evened() for each in samples], camera.white)
     if camera.noiseless or len(patches.mean) < LEAST_PATCHES:
         return []
     points = measure_transfer(patches, camera.correlation).transfer

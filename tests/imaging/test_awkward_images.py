@@ -236,3 +236,65 @@ def test_scaling_the_data_and_the_camera_together_scales_the_result(gain, offset
     expected = reconstruct(counts, gain=1, offset=0, **options).image
     image = reconstruct(gain * (counts + offset), gain=gain, offset=gain * offset, **options).image
     np.testing.assert_allclose(image / gain - offset, expected, atol=0.01)
+
+
+@PSFS
+@pytest.mark.parametrize("padding", [np.s_[:, :6], np.s_[:, 70], np.s_[40, 40]])
+def test_zeros_far_below_the_rest_are_padding_and_do_not_spread(psf, padding):
+    made = poissonrec.simulate(discs(), 50, psf, gain=2, offset=100, read_noise=3)
+    padded = made.observed.copy()
+    padded[padding] = 0
+    whole, result = (reconstruct(image, psf, prior="learned") for image in (made.observed, padded))
+    assert "taken for padding" in result.warnings[-1]
+    assert not result.image[padding].any()
+    errors = [(each.image - made.truth)[padded > 0].std() for each in (whole, result)]
+    assert errors[1] < 1.1 * errors[0]
+
+
+def test_a_dropped_frame_stays_black_and_leaves_the_camera_alone():
+    series = np.stack(
+        [poissonrec.simulate(discs(), 50, offset=100, seed=n).observed for n in range(3)]
+    )
+    series[1] = 0
+    result = reconstruct(series, axes="TYX")
+    assert not result.image[1].any()
+    assert result.gain == pytest.approx(1, rel=0.15)
+
+
+@pytest.mark.parametrize("peak", [2, 30])
+def test_zeros_among_few_photons_are_counts(peak, rng):
+    assert not reconstruct(rng.poisson(peak * discs()), prior="learned").warnings
+
+
+@pytest.mark.parametrize("colours", [(1, 1, 1), (2, 6, 1), (5, 0, 5)])
+def test_a_grey_image_shown_in_colour_is_cleaned_as_well_as_the_grey(colours, rng):
+    counts = rng.poisson(30 * discs())
+    grey = reconstruct(counts, prior="learned").image
+    coloured = reconstruct(counts[..., None] * colours, prior="learned").image
+    np.testing.assert_allclose(coloured, grey[..., None] * colours, atol=0.05)
+
+
+@pytest.mark.parametrize(("sky", "taken_off"), [(300, 300), (40_000, 0), (40_000, 40_000)])
+def test_stars_dig_no_moat_whether_or_not_the_sky_was_subtracted(sky, taken_off, rng):
+    counts = rng.poisson(stars({(30, 30): 1e6, (66, 60): 2e5}, sky=sky))
+    image = reconstruct(counts - float(taken_off), "gaussian:1.6").image
+    assert image.min() + taken_off > sky - 5 * np.sqrt(sky)
+
+
+@pytest.mark.parametrize("rate", [0.003, 0.03])
+def test_very_sparse_counts_get_no_checkerboard(rate, rng):
+    image = reconstruct(rng.poisson(rate, (128, 128)), prior="learned").image
+    np.testing.assert_allclose(image.reshape(64, 2, 64, 2).mean((0, 2)), image.mean(), rtol=0.02)
+
+
+def test_light_from_beyond_a_stack_is_pointed_out():
+    psf, scene = "widefield:na=1.4,wavelength=520,xy=100,z=250", np.zeros((8, 32, 32))
+    scene[3:5, 10:22, 10:22] = 1
+    observed = poissonrec.simulate(scene, 300, psf).observed
+    result = reconstruct(observed, psf, prior="none", iterations=20, gain=1, offset=0)
+    assert f"{result.image.sum() / observed.sum():.1f} times the input's" in result.warnings[-1]
+
+
+def test_a_psf_within_one_pixel_is_pointed_out(rng):
+    result = reconstruct(rng.poisson(30 * discs()), "gaussian:0.1", prior="tv", strength=1)
+    assert "no wider than a pixel" in " ".join(result.warnings)

@@ -119,3 +119,27 @@ def test_the_result_does_not_depend_on_the_number_of_cores():
     counts = poissonrec.simulate(discs((300, 700)), 20).observed
     one, every = (reconstruct(counts, prior="learned", workers=n).image for n in (1, None))
     np.testing.assert_allclose(one, every, rtol=1e-6)
+
+
+def test_saturation_is_still_seen_under_an_exposure_and_cuts_no_dim_corner(rng):
+    scene = np.full(RAMP.shape, 60.0)
+    scene[10:30, :14] = scene[50:70, 60:80] = 400
+    observed = rng.poisson(scene * RAMP).clip(0, 255).astype(np.uint8)
+    result = reconstruct(observed, exposure=RAMP)
+    assert "clipped at 255" in result.warnings[0]
+    assert np.median(result.image) == pytest.approx(60, abs=1)
+    assert result.image[13:27, 2:11].mean() == pytest.approx(400, rel=0.03)
+
+
+@pytest.mark.parametrize("offset", [None, 100])
+def test_an_exposure_asks_for_an_offset_that_was_not_given(offset, rng):
+    observed = 2 * rng.poisson(50 * discs() * RAMP) + rng.normal(100, 6, RAMP.shape)
+    result = reconstruct(observed, exposure=RAMP, offset=offset, prior="learned")
+    assert ("give --offset" in " ".join(result.warnings)) == (offset is None)
+
+
+@pytest.mark.parametrize("background", [10, 110])
+def test_a_background_that_includes_the_offset_is_pointed_out(background, rng):
+    observed = 100 + rng.poisson(10 + 5 * discs())
+    result = reconstruct(observed, background=background, offset=100, prior="learned")
+    assert ("not include the offset" in " ".join(result.warnings)) == (background == 110)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from skimage.transform import iradon, radon
+from skimage.data import shepp_logan_phantom
+from skimage.transform import iradon, radon, resize
 
 import poissonrec
 from poissonrec.imaging import tomography
@@ -101,3 +102,18 @@ def test_the_true_angles_are_never_refused(scan_of, end, counts):
     attenuation = np.exp(-np.outer(np.linspace(0, 1, 48), 1 + np.sin(np.radians(2 * scan.angles))))
     for light in (scan.counts, attenuation * scan.counts, np.roll(scan.counts, 2, axis=0)):
         check_agreement(light, scan.angles)
+
+
+@pytest.mark.parametrize(
+    ("photons", "gain", "offset", "read_noise"),
+    [(1000, 1, 0, 0), (3, 2, 100, 3), (3, 2, 100, 10), (1e6, 1e-6, 0, 0.7)],
+)
+def test_bright_and_camera_sinograms_beat_iradon_and_keep_their_flux(
+    photons, gain, offset, read_noise, rng
+):
+    scene = resize(shepp_logan_phantom(), (64, 64), anti_aliasing=True).clip(0, 0.4) / 0.4
+    counts = rng.poisson(photons * radon(scene, np.linspace(0, 180, 64, endpoint=False)))
+    truth = scene * photons * gain
+    result = tomography(gain * counts + rng.normal(offset, read_noise, counts.shape), truth=truth)
+    assert result.psnr > result.psnr_input + 3
+    assert result.image.sum() == pytest.approx(truth.sum(), rel=0.03)

@@ -23,6 +23,8 @@ from poissonrec.imaging.camera.values import Values, is_drawing, survey
 SIGNIFICANT = 7.0
 MOST_READ_PHOTONS = 3.0
 LEAST_CORRELATION = 0.03
+# Noise that looks Gaussian is taken to come from at least this many photons, squared.
+LEAST_ROOT = 20.0
 Planes = Sequence[NDArray[np.generic]]
 
 
@@ -74,8 +76,14 @@ def _is_varied(transfer: Transfer) -> bool:
 def _gaussian_line(transfer: Transfer) -> Line:
     variance = np.exp(np.average(np.log(transfer.variance), weights=transfer.error**-2))
     # So many photons that the brightest point has hardly more of them than the darkest.
-    root = np.clip(20 * np.ptp(transfer.level) / np.sqrt(variance), 20, 5000)
-    return fit_line(transfer, float(np.sqrt(variance) / root))
+    root = np.clip(20 * np.ptp(transfer.level) / np.sqrt(variance), LEAST_ROOT, 5000)
+    flat = fit_line(transfer, float(np.sqrt(variance) / root))
+    # Stars say little of their own noise. Deblurring needs a floor near the sky, or they ring.
+    for fewer in LEAST_ROOT * 3.0 ** np.arange(3):
+        line = fit_line(transfer, float(np.sqrt(variance) / fewer))
+        if fewer < root / 3 and line.misfit < flat.misfit + 1:
+            return line
+    return flat
 
 
 def _best_line(transfer: Transfer, values: Values, known: Known) -> Line:
@@ -217,7 +225,8 @@ def _measure(planes: Planes, values: Values, known: Known, white: float | None) 
     return Camera(line.gain, *_split(line, means, known), 0, correlation, black, white, curve)
 
 
-def estimate_camera(planes: Planes, known: Known) -> Camera:
+def estimate_camera(planes: Planes, known: Known, evened: Planes | None = None) -> Camera:
+    """The noise is read from `evened`, if the planes have a pattern that is not noise."""
     values = survey(planes)
     white = values.white if known.saturation is None else known.saturation
     if (
@@ -228,6 +237,6 @@ def estimate_camera(planes: Planes, known: Known) -> Camera:
     ):
         camera = Camera(known.gain, known.offset, white=white)
     else:
-        camera = _measure(planes, values, known, white)
+        camera = _measure(evened or planes, values, known, white)
     lowest = (float(np.quantile(values.sample, 0.001)) - camera.offset) / camera.gain
     return replace(camera, pedestal=max(camera.read_variance, -lowest))

@@ -57,6 +57,8 @@ class Camera:
     # Replaces the linear model, whose figures are then only the nearest fit.
     curve: NoiseCurve | None = None
     noiseless: bool = False
+    # Whether this camera could not have given a zero, so that one marks padding or a dead pixel.
+    zero_is_padding: bool = False
 
     @property
     def read_variance(self) -> float:

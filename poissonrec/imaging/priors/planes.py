@@ -15,6 +15,8 @@ from poissonrec.imaging.priors.schedule import ANSCOMBE
 from poissonrec.imaging.smoothing import smooth
 
 GROUP = 8
+# Photons a pixel below which pixels are binned, and the least side of a plane that is.
+SPARSE, LEAST_BINNED = 0.15, 32
 
 
 def _mix(matrix: Volume, planes: Volume) -> Volume:
@@ -36,11 +38,25 @@ def refine_jointly(planes: Volume, evidence: Volume, condition: Condition) -> Vo
     return _mix(basis.T, run_network(_mix(basis, planes), condition, _mix(basis, evidence)))
 
 
+def _binned(counts: Volume) -> Volume:
+    even = np.pad(counts, [(0, 0), *((0, size % 2) for size in counts.shape[1:])], "edge")
+    return np.asarray(sum(even[:, row::2, column::2] for row in (0, 1) for column in (0, 1)))
+
+
 def denoise_counts(counts: Volume, correlation: tuple[float, float]) -> Volume:
-    """The rate behind each plane of counts, taken alone."""
+    """The rate behind each plane of counts, taken alone.
+
+    Where photons are sparse the network sees too few of them, so there it is shown binned pixels.
+    """
     stabilised = 2 * np.sqrt(np.maximum(counts + ANSCOMBE, 0))
     clean = run_network(stabilised, (COUNTS, *correlation))
-    return np.square(np.maximum(clean, 0)) / 4 - ANSCOMBE
+    rate: Volume = np.square(np.maximum(clean, 0)) / 4 - ANSCOMBE
+    if min(counts.shape[1:]) < LEAST_BINNED or np.mean(rate < SPARSE) < 0.02:
+        return rate
+    coarse = denoise_counts(_binned(counts), (0, 0)).repeat(2, 1).repeat(2, 2) / 4
+    coarse = smooth(coarse[:, : rate.shape[1], : rate.shape[2]], 0.8, deep=False)
+    trust = np.clip(2 * np.maximum(smooth(rate, 1, deep=False), coarse) / SPARSE - 1, 0, 1)
+    return np.asarray(coarse + trust * (rate - coarse))
 
 
 def denoise_counts_jointly(counts: Volume, correlation: tuple[float, float]) -> Volume:

@@ -12,15 +12,21 @@ from poissonrec.imaging.smoothing import smooth, smooth_sum, weighted_smooth
 from poissonrec.imaging.solver.measurement import Measurement
 
 WIDTH = 8.0
-# The share of the sky that is held, since its estimate still has a little of the source in it.
-HELD = 0.95
+# This share of the sky is not held, since its estimate still has a little of the source in it.
+SLACK = 0.05
+# Above this many photons, shares of the sky would dwarf its noise, and follow that instead.
+BRIGHT_SKY = 400.0
 # Sources that cover more of their surroundings than this are not compact.
 MOST_COVER = 0.2
 MOST_REACH = 41
 
 
+def _yardstick(sky: Volume) -> Volume:
+    return np.asarray(np.minimum(sky, np.sqrt(BRIGHT_SKY * sky)))
+
+
 def _bright(pilot: Volume, sky: Volume) -> Volume:
-    return np.asarray(pilot > 1.5 * sky + 3 * np.sqrt(sky + 1))
+    return np.asarray(pilot > sky + 0.5 * _yardstick(sky) + 3 * np.sqrt(sky + 1))
 
 
 def _under_sources(pilot: Volume) -> Volume:
@@ -35,7 +41,8 @@ def _under_sources(pilot: Volume) -> Volume:
     # Only a level sky can be trusted to go on under the source; a photograph's shadows cannot.
     dips = smooth(np.maximum(sky - pilot, 0), WIDTH, deep=False)
     level = (dips < 0.25 * np.sqrt(sky)) & (smooth(sources, 2 * WIDTH, deep=False) < MOST_COVER)
-    level &= np.abs(smooth(sky, 2 * WIDTH, deep=False) - sky) < 0.1 * sky + 0.3 * np.sqrt(sky)
+    bend = np.abs(smooth(sky, 2 * WIDTH, deep=False) - sky)
+    level &= bend < 0.1 * _yardstick(sky) + 0.3 * np.sqrt(sky)
     return np.asarray(sky * (level & (smooth(sources, 3, deep=False) > 0.01)))
 
 
@@ -53,8 +60,8 @@ class Sky:
 
     def __init__(self, blurred: Volume, pilot: Volume) -> None:
         self._near = blurred > 0
-        self._share = HELD * blurred[self._near] / (self._around(pilot) + np.float32(TINY))
-        self._most = HELD * blurred[self._near]
+        self._most = blurred[self._near] - SLACK * _yardstick(blurred[self._near])
+        self._share = self._most / (self._around(pilot) + np.float32(TINY))
 
     def _around(self, scene: Volume) -> Volume:
         return smooth_sum(scene * ~self._near, 1.5 * WIDTH, deep=False)[self._near]
