@@ -12,6 +12,7 @@ from poissonrec.io.picture import Picture
 ORIENTATION_TAG = 274
 # Rounding errs by 0.29 of a level: under this many levels, it caps PSNR below about 45 dB.
 _FEW_LEVELS = 50
+_FLUX_TOLERANCE = 0.02
 
 
 def upright(data: NDArray[Any], orientation: Any, y: int = 0, x: int = 1) -> NDArray[Any]:
@@ -82,8 +83,13 @@ def whole_numbers(plane: NDArray[Any], bits: int) -> tuple[NDArray[Any], list[st
             "a .tif output keeps their values"
         )
     values, rounded = values.clip(0, top), rounded.clip(0, top)
-    span = float(np.ptp(values))
-    if span < _FEW_LEVELS and np.std(values - rounded) > 0.29 * max(span, 1e-2) / _FEW_LEVELS:
+    span, total = float(np.ptp(values)), float(values.sum(dtype=float))
+    if abs(change := float(rounded.sum(dtype=float)) - total) > _FLUX_TOLERANCE * total:
+        notes.append(
+            f"rounding to whole numbers {'adds' if change > 0 else 'loses'} "
+            f"{100 * abs(change) / total:.0f} % of the light; a .tif output keeps the values"
+        )
+    elif span < _FEW_LEVELS and np.std(values - rounded) > 0.29 * max(span, 1e-2) / _FEW_LEVELS:
         notes.append(
             f"the values span only {span:.3g} levels, so rounding them to whole numbers loses "
             "detail; a .tif output keeps it"

@@ -44,6 +44,8 @@ def test_rounding_is_noted_only_when_it_matters(tmp_path, rng):
     assert ".tif" in write_image(tmp_path / "dim.png", 10 * values, like=like)[0]
     assert write_image(tmp_path / "bright.png", 200 * values, like=like) == []
     assert write_image(tmp_path / "whole.png", np.rint(10 * values), like=like) == []
+    assert "loses 100 % of the light" in write_image(tmp_path / "dark.png", values / 3)[0]
+    assert "adds 25 %" in write_image(tmp_path / "even.png", np.full((4, 4), 0.8))[0]
 
 
 def test_blank_pixels_in_a_png_are_noted(tmp_path):

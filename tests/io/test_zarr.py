@@ -110,6 +110,18 @@ def test_an_output_that_contains_an_input_is_refused(tmp_path, image, mask):
     assert sorted(store.array_keys()) == ["A", "B"]
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    ["psf {}", "psf beads:{}", "simulate {} --peak 5 --angles 0:180", "tomography {}"],
+)
+def test_no_command_replaces_the_store_that_holds_its_input(tmp_path, cli, arguments):
+    store = zarr.create_group(tmp_path / "p.zarr")
+    store.create_array("A", data=np.ones((8, 8)))
+    words = [word.format(tmp_path / "p.zarr/A") for word in arguments.split()]
+    assert "contains the input" in cli(*words, "-o", tmp_path / "p.zarr", "--overwrite").refusal
+    assert list(store.array_keys()) == ["A"]
+
+
 def test_a_store_of_one_image_may_replace_itself(tmp_path):
     write_image(tmp_path / "a.zarr", np.ones((3, 4)))
     write_image(tmp_path / "a.zarr", np.eye(3, 4), like=tmp_path / "a.zarr", overwrite=True)

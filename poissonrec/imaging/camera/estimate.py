@@ -23,7 +23,7 @@ from poissonrec.imaging.camera.values import Values, is_drawing, survey
 SIGNIFICANT = 7.0
 MOST_READ_PHOTONS = 3.0
 LEAST_CORRELATION = 0.03
-# Noise that looks Gaussian is taken to come from at least this many photons, squared.
+# The square root of the fewest photons that noise which looks Gaussian is taken to come from.
 LEAST_ROOT = 20.0
 Planes = Sequence[NDArray[np.generic]]
 
