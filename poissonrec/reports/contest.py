@@ -44,8 +44,6 @@ def chosen_methods(names: Sequence[str] | None, blurred: bool) -> list[str]:
     for name in wanted or [""]:
         if name not in known:
             raise InputError(f"there is no method {name!r}; choose from {', '.join(known)}.")
-        if name in BASELINES and BASELINES[name].deblurs and not blurred:
-            raise InputError(f"{name} undoes blur, so it needs --psf; add one, or leave it out.")
     return list(dict.fromkeys(wanted))
 
 

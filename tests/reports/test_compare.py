@@ -99,12 +99,12 @@ def test_a_failing_method_is_a_row_that_says_why(cli, files, monkeypatch):
     usual = filters.BASELINES["gaussian"]
     failing = replace(usual, variants=(replace(usual.variants[0], apply=broken),))
     monkeypatch.setitem(filters.BASELINES, "gaussian", failing)
-    methods = ("--methods", "gaussian,input")
+    methods = ("--methods", "gaussian,skimage-wiener,input")
     outcome = cli("compare", "truth.npy", "--peak", 9, *methods, "-o", "page.html")
     assert outcome.status == 0
     assert outcome.stdout.startswith("Input is best by PSNR")
     for text in (outcome.stdout, *(Path(f"page.{e}").read_text("utf-8") for e in ("html", "csv"))):
-        assert "MemoryError: no room" in text
+        assert "MemoryError: no room" in text and "needs --psf" in text
     assert cli("compare", "noisy.npy", "--methods", "gaussian", "-o", "none.html").status == 1
 
 
@@ -128,11 +128,11 @@ def test_odd_shapes_with_a_camera_and_a_background(cli, files, rng, shape, axes)
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("noisy.npy -o noisy.npy --overwrite", "end it in .html"),
+        ("noisy.npy -o noisy.npy --overwrite", "would replace the input"),
+        ("noisy.npy -o page.txt", "end it in .html"),
         ("noisy.npy -o absent/page.html", "does not exist"),
         ("noisy.npy -o taken.html", "taken.csv already exists"),
         ("noisy.npy -o taken.html --psf taken.csv --overwrite", "would replace the input"),
-        ("noisy.npy -o page.html --methods input,skimage-rl", "needs --psf"),
         ("noisy.npy missing.npy -o page.html", "missing.npy"),
         ("noisy.npy -o page.html --methods lr,best", "no method 'best'"),
         ("noisy.npy -o page.html --methods ,", "no method ''"),
