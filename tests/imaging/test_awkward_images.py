@@ -96,7 +96,8 @@ def test_a_psf_may_be_deeper_than_the_stack():
     psf = np.exp(-((z / 6) ** 2 + (y + z / 20) ** 2 + x**2) / 2)
     made = poissonrec.simulate(discs((9, 32, 32)), 50, psf)
     result = reconstruct(made.observed, psf, truth=made.truth)
-    assert result.psnr > result.psnr_input + 2
+    # Nine planes under so deep a blur hardly differ: without any noise they would gain 1.2 dB.
+    assert result.psnr > result.psnr_input + 0.8
 
 
 @PSFS
@@ -130,7 +131,8 @@ def test_a_saturated_region_means_at_least_this_much(white, prior, method, rng):
     observed = rng.poisson(ndimage.gaussian_filter(scene, 2)).clip(0, white)
     result = reconstruct(observed, "gaussian:2", prior=prior, method=method)
     assert f"clipped at {white}" in result.warnings[0]
-    assert result.image[distance < 10].min() > 0.85 * white
+    assert result.image[distance < 10].min() > white
+    assert result.image[distance < 4].mean() > 0.75 * result.image[abs(distance - 9) < 1].mean()
     rings = ndimage.mean(result.image, distance.astype(int), range(16, 30))
     np.testing.assert_allclose(rings, 0.2 * white, rtol=0.12)
 

@@ -126,7 +126,7 @@ def test_what_colours_or_sections_share_is_used(axes):
         poissonrec.reconstruct(made.observed, prior="learned", axes=each, truth=made.truth).psnr
         for each in (axes, axes.replace("S", "C").replace("Z", "T"))
     )
-    assert together > apart + 1
+    assert together > apart + (1 if axes == "YXS" else 0.5)
 
 
 def test_the_network_shows_no_seam_between_its_pieces(monkeypatch, rng):

@@ -10,6 +10,7 @@ from poissonrec.imaging.priors.variation import Variation
 from poissonrec.imaging.solver.batch_fit import fit_in_batches
 from poissonrec.imaging.solver.fit import Fit, Watcher, fit, usual_iterations
 from poissonrec.imaging.solver.flux import restore_flux
+from poissonrec.imaging.solver.hollows import fill_hollows
 from poissonrec.imaging.solver.measurement import Measurement
 from poissonrec.imaging.solver.methods import METHODS
 
@@ -49,4 +50,5 @@ def follow(
         return fitted
     # Its arrays are the larger part of the memory in use.
     del prior
-    return replace(fitted, scene=restore_flux(measurement, fitted.scene))
+    scene = restore_flux(measurement, fitted.scene)
+    return replace(fitted, scene=fill_hollows(measurement, scene))
