@@ -1,6 +1,7 @@
 import cvxpy
 import numpy as np
 import pytest
+import skimage.data
 from scenes import aperture, discs, stars
 
 import poissonrec
@@ -111,9 +112,21 @@ def test_the_learned_prior_beats_total_variation_on_a_sample():
     assert default.psnr > classical.psnr + 0.5
 
 
-def test_the_default_takes_a_classical_prior_where_it_fits_better(monkeypatch):
-    monkeypatch.setattr("poissonrec.imaging.priors.planes.run_network", lambda planes, _: planes)
-    result = poissonrec.reconstruct(poissonrec.simulate(discs(), 10).observed)
+def test_a_slight_lead_on_blurred_photons_does_not_cost_the_sharper_picture():
+    sky = skimage.data.hubble_deep_field()[100:292, 100:292].mean(-1)
+    made = poissonrec.simulate(sky, 80, "gaussian:1.6")
+    default, classical = (
+        poissonrec.reconstruct(made.observed, "gaussian:1.6", prior=prior, truth=made.truth).psnr
+        for prior in ("auto", "tv")
+    )
+    assert default > classical + 1
+
+
+@pytest.mark.parametrize("psf", [None, "gaussian:1.6"])
+def test_the_default_takes_a_classical_prior_where_it_fits_better(monkeypatch, psf):
+    for module in ("planes", "learned"):
+        monkeypatch.setattr(f"poissonrec.imaging.priors.{module}.run_network", lambda x, *_: x)
+    result = poissonrec.reconstruct(poissonrec.simulate(discs(), 10, psf).observed, psf)
     assert result.prior == "tv"
     assert "tv prior fits held-out photons better" in result.warnings[0]
 

@@ -29,6 +29,9 @@ AHEAD, HOPELESS = 2.0, 3.0
 # Noise alone costs half a unit a pixel. Above this the PSF or the camera is wrong, and the loss
 # no longer tells a better picture.
 UNEXPLAINED = 1.0
+# Blur hides from held-out photons the fine detail at which the network is best. So on blurred
+# planes a rival must also gain this much a pixel, an error of 2 % of the noise's variance.
+BLURRED_MARGIN = 0.002
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,13 @@ class Trial:
         return float(self.losses.sum(dtype=np.float64))
 
 
+def _gains(challengers: Sequence[Trial], holders: Sequence[Trial]) -> NDArray[np.float32]:
+    return np.concatenate([b.losses - a.losses for a, b in zip(challengers, holders, strict=True)])
+
+
 def lead(challengers: Sequence[Trial], holders: Sequence[Trial]) -> float:
     """By how many standard errors the challengers' held-out loss is the lower."""
-    gains = np.concatenate([b.losses - a.losses for a, b in zip(challengers, holders, strict=True)])
+    gains = _gains(challengers, holders)
     return float(gains.sum(dtype=np.float64) / (gains.std() * math.sqrt(gains.size) + 1e-30))
 
 
@@ -80,6 +87,20 @@ class Chooser:
     def splits(self) -> list[HeldOut]:
         return [HeldOut(sample, seed) for seed, sample in enumerate(self._samples)]
 
+    @property
+    def _is_blurred_in_depth(self) -> bool:
+        operator = self._samples[0].operator
+        return isinstance(operator, FrameOperator) and len(operator.kernel) > 1
+
+    @property
+    def margin(self) -> float:
+        """The gain a pixel that a classical prior needs over the learned one."""
+        sample = self._samples[0]
+        framed = isinstance(sample.operator, FrameOperator)
+        if framed and sample.is_blurred and not self._is_blurred_in_depth:
+            return BLURRED_MARGIN * min(sample.level, 1)
+        return 0.0
+
     def trial(self, recipe: Recipe) -> Trial:
         # With a prior, all methods head for the same picture, so the quickest tries it for them.
         quick = replace(recipe, method="lr", iterations=None)
@@ -108,11 +129,8 @@ class Chooser:
         def at(step: float) -> Recipe:
             return replace(usual, strength=float(f"{usual.strength * factor**step:.3g}"))
 
-        operator = self._samples[0].operator
-        deep = isinstance(operator, FrameOperator) and len(operator.kernel) > 1
-        return at(
-            lowest_step(lambda s: self.trial(at(s)).loss, MOST_DEEP_STEPS if deep else MOST_STEPS)
-        )
+        most = MOST_DEEP_STEPS if self._is_blurred_in_depth else MOST_STEPS
+        return at(lowest_step(lambda step: self.trial(at(step)).loss, most))
 
     def _stop(self) -> int:
         """The iteration after which a method without a prior begins to fit the noise."""
@@ -167,4 +185,7 @@ def choose(choosers: Sequence[Chooser], prior: str) -> list[Recipe]:
             return recipes
     rival = max(openings, key=openings.__getitem__)
     tuned = [each.tuned(rival) for each in choosers]
+    margin = min(each.margin for each in choosers)
+    if margin and _gains(trials(tuned), learned).mean() < margin:
+        return recipes
     return tuned if openings[rival] > AHEAD or lead(trials(tuned), learned) > AHEAD else recipes
