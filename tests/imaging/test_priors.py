@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import cvxpy
 import numpy as np
 import pytest
@@ -147,3 +151,10 @@ def test_the_network_shows_no_seam_between_its_pieces(monkeypatch, rng):
     whole = network.run_network(noisy, (network.GAUSSIAN, 0, 0))
     monkeypatch.setattr(network, "PIECE", 48)
     assert np.abs(network.run_network(noisy, (network.GAUSSIAN, 0, 0)) - whole).max() < 0.1
+
+
+def test_the_runtime_starts_no_telemetry(tmp_path):
+    code = "from poissonrec.imaging.priors.network import _session; _session(0)"
+    home = {"HOME": str(tmp_path), "PATH": os.environ["PATH"]}
+    subprocess.run([sys.executable, "-c", code], env=home, check=True)
+    assert not list(tmp_path.rglob("*onnxruntime*"))

@@ -25,6 +25,8 @@ COUNTS, GAUSSIAN, ITERATE = 1.0, 0.0, -1.0
 
 @cache
 def _session(process: int) -> Any:
+    # Its official builds otherwise store a device identifier and report usage over the network.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
