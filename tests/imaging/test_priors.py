@@ -158,3 +158,14 @@ def test_the_runtime_starts_no_telemetry(tmp_path):
     home = {"HOME": str(tmp_path), "PATH": os.environ["PATH"]}
     subprocess.run([sys.executable, "-c", code], env=home, check=True)
     assert not list(tmp_path.rglob("*onnxruntime*"))
+
+
+def test_a_bright_blurred_image_gets_the_extra_iterations_that_sharpen_it():
+    def restored(peak, **options):
+        made = poissonrec.simulate(skimage.data.camera()[64:256, 160:352], peak, "gaussian:1.6")
+        return poissonrec.reconstruct(
+            made.observed, "gaussian:1.6", prior="learned", truth=made.truth, **options
+        )
+
+    usual = restored(30).iterations
+    assert restored(5000).psnr > restored(5000, iterations=usual).psnr + 0.1

@@ -37,6 +37,15 @@ def _section_variance(kernel: Volume) -> float:
     return float(math.prod(np.square(profile).sum() for profile in profiles) ** (1 / 6))
 
 
+def _steps(level: float, kernel: Volume) -> int:
+    """Bright data support finer detail, which a round takes longer to reach.
+
+    Under a 3D blur the steps are most of the time, so they stay as few as in training.
+    """
+    longer = 1.0 if len(kernel) > 1 else min(max(math.sqrt(level / 100), 1.0), 2.0)
+    return round(schedule.STEPS * longer)
+
+
 class Learned(Prior):
     """`strength` multiplies the noise level that the network is told; 1 is the camera's.
 
@@ -58,10 +67,10 @@ class Learned(Prior):
             self._section_axes = (0, 1, 0, 2, 0) if deep_enough else (0,)
         blurred = measurement.is_blurred
         self.rounds = len(schedule.STIFFNESS) + 1 if blurred else 1
-        self.steps = schedule.STEPS if blurred else 1
         self._background = np.zeros_like(measurement.pilot) + measurement.scene_background
         self._shift = self._background + np.float32(schedule.ANSCOMBE * self._blurred_gain)
         self._level = measurement.level / self._blurred_gain
+        self.steps = _steps(self._level, operator.kernel) if blurred else 1
         self._clean, self._stage = measurement.pilot, 0
         self._sky = find_sky(measurement)
 
