@@ -4,7 +4,6 @@ import multiprocessing
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -59,7 +58,8 @@ def run_diplib(counts: Image, psf: Image, iterations: int) -> object:
     import diplib
 
     scalar = (diplib.Image(array, None) for array in (counts, psf))
-    return diplib.RichardsonLucy(*scalar, 0.0, iterations, {"pad"})
+    # Its default padding is many times slower, and a scene with a dark rim does not need it.
+    return diplib.RichardsonLucy(*scalar, 0.0, iterations, set())
 
 
 def run_scikit_image(counts: Image, psf: Image, iterations: int) -> Image:
@@ -99,22 +99,22 @@ def lucy_richardson() -> Rows:
         for separable in (False, True):
             psf = make_psf(side, len(shape), separable)
             counts = observe(shape, psf)
-            started = time.perf_counter()
             theirs = run_scikit_image(counts, psf, 100)
-            peer = time.perf_counter() - started
             target = poissonrec.kl_loss(counts, signal.fftconvolve(theirs, psf, "same").clip(1e-9))
             needed = int(np.flatnonzero(run_ours(counts, psf, 45).history.kl <= target)[0]) + 1
             while run_ours(counts, psf, needed).kl > target:
                 needed += 1
-            ours = seconds(partial(run_ours, counts, psf, needed))
-            # DIPlib's iterations are those of scikit-image, so a few of them tell its time.
-            setup, longer = (seconds(partial(run_diplib, counts, psf, n), 1) for n in (1, 4))
+            repeats = 2 if counts.size > 1e6 else 9
+            # DIPlib's iterations are those of scikit-image, so it needs as many.
+            peer, diplib, ours = (
+                seconds(partial(run, counts, psf, count), repeats)
+                for run, count in ((run_scikit_image, 100), (run_diplib, 100), (run_ours, needed))
+            )
             memory = (
                 f"{megabytes(run, counts, psf):.0f}"
                 for run in (run_scikit_image, run_diplib, run_ours)
             )
             name = f"{side} wide, {'Gaussian' if separable else 'full rank'}"
-            diplib = setup + 33 * (longer - setup)
             yield [
                 " x ".join(map(str, shape)),
                 name,

@@ -24,7 +24,8 @@ def duality_gap(market: Market, bids: Array) -> float:
 
     By Jensen's inequality it also bounds the Eisenberg-Gale gap of the allocation and the prices.
     """
-    return float(np.vdot(bids, shortfalls(market, bids)))
+    # Not a BLAS dot, whose threads would spin on the other cores until the next one.
+    return float(np.einsum("i,i", bids, shortfalls(market, bids)))
 
 
 def _invert(level: float) -> float:
