@@ -22,10 +22,15 @@ def _log(point: Array) -> Array:
 
 def _geometric_extrapolation(point: Array, previous: Array, momentum: float) -> Array:
     """Momentum on the logarithms, which cannot leave the orthant."""
-    ratio = point / np.maximum(previous, _floor(point))
-    ratio **= momentum
-    ratio *= point
-    return np.maximum(ratio, _floor(point), out=ratio)
+    floor = _floor(point)
+    ahead = np.maximum(point, floor)
+    ahead /= np.maximum(previous, floor)
+    # Faster than a power, on processors for which NumPy has no vector form of that.
+    np.log(ahead, out=ahead)
+    ahead *= momentum
+    np.exp(ahead, out=ahead)
+    ahead *= point
+    return np.maximum(ahead, floor, out=ahead)
 
 
 @dataclass(frozen=True, eq=False)
