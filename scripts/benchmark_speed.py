@@ -165,7 +165,7 @@ def run_default(counts: Image, psf: Image, iterations: int) -> Any:
 def jobs() -> Rows:
     psf = make_psf(15, 2, separable=False)
     sharp, blurred = observe((512, 512), None, 30), observe((512, 512), psf, 30)
-    bm3d = seconds(partial(peers.anscombe_bm3d, sharp), 1)
+    bm3d = seconds(partial(peers.anscombe_bm3d, sharp))
     yield ["Anscombe + BM3D", bm3d, ""]
     for prior in ("auto", "tv"):
         denoising = seconds(partial(poissonrec.reconstruct, sharp, prior=prior))
