@@ -12,8 +12,8 @@ from scipy import ndimage
 import poissonrec
 from poissonrec.imaging.api import held_in_memory, restore_into
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.preparation import prepare, unreported
-from poissonrec.imaging.pipeline.reading import open_source
+from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.run.driver import prepare, unreported
 
 PSF, PRIORS = "gaussian:1.6", ("learned", "tv")
 # The counts, their PSF, and the figure that a result is judged by.

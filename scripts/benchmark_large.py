@@ -156,11 +156,11 @@ def terabyte() -> Rows:
     # Imported last: a child's peak memory starts from that of its parent.
     from poissonrec.imaging.api import restore
     from poissonrec.imaging.options import Options
-    from poissonrec.imaging.pipeline.budget import Budget, Storage
-    from poissonrec.imaging.pipeline.execution import restore_tiles
-    from poissonrec.imaging.pipeline.preparation import tile_tasks, unreported
-    from poissonrec.imaging.pipeline.reading import open_source
-    from poissonrec.imaging.pipeline.tile_task import Outputs
+    from poissonrec.imaging.reading.opening import open_source
+    from poissonrec.imaging.run.budget import Budget, Storage
+    from poissonrec.imaging.run.driver import tile_tasks, unreported
+    from poissonrec.imaging.run.execution import restore_tiles
+    from poissonrec.imaging.run.tile import Outputs
     from poissonrec.io import Picture
     from poissonrec.io.core.lazy import View
 

@@ -17,7 +17,7 @@ from scipy import fft, signal
 from skimage import data, restoration
 
 import poissonrec
-from poissonrec.imaging.kernels.threads import available_cores
+from poissonrec.imaging.native.threads import available_cores
 
 section = Sections(__doc__)
 CASES = {(512, 512): 15, (2048, 2048): 25, (64, 256, 256): 31}

@@ -14,7 +14,7 @@ from skimage.transform import iradon, iradon_sart, radon, resize
 import poissonrec
 from poissonrec.imaging import FrameStream, tomography
 from poissonrec.imaging.data.arrays import as_volume
-from poissonrec.imaging.kernels.threads import limit_workers
+from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.operators.radon import Radon
 
 FILTERS = ("ramp", "shepp-logan", "cosine", "hamming", "hann")

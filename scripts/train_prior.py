@@ -16,7 +16,7 @@ from training.network import Denoiser
 from training.patches import denoising_example
 from training.scenes import Pool, cached_pool
 
-from poissonrec.imaging.kernels.threads import limit_workers
+from poissonrec.imaging.native.threads import limit_workers
 
 PATCH, BATCH, DEBLURRING_EXAMPLES = 64, 12, 4
 LIVE_RUNS, CHECKPOINT_EVERY = 16, 250

@@ -98,7 +98,7 @@ def command(
       poissonrec compare galaxy.png --psf gaussian:1.6 --truth sky.tif -o galaxy.html
       poissonrec compare clean/*.png --peak 5,50 --methods default,rmd,skimage-nlm -o all.html
     """
-    from poissonrec.imaging.kernels.threads import limit_workers
+    from poissonrec.imaging.native.threads import limit_workers
     from poissonrec.imaging.options import Options, check_number
     from poissonrec.io.core.atomic import check_writable
     from poissonrec.io.tables.delimited import write_csv

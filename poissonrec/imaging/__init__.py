@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from poissonrec.imaging.indirect.linear import solve
-    from poissonrec.imaging.indirect.sinograms import tomography
+    from poissonrec.imaging.linear import solve
+    from poissonrec.imaging.sinograms import tomography
     from poissonrec.imaging.stream import FrameStream
 
 __all__ = ["FrameStream", "solve", "tomography"]
 
 # Names are imported on first use, so that no part of imaging waits for the others.
-_HOMES = {"FrameStream": "stream", "solve": "indirect.linear", "tomography": "indirect.sinograms"}
+_HOMES = {"FrameStream": "stream", "solve": "linear", "tomography": "sinograms"}
 
 
 def __getattr__(name: str) -> Any:

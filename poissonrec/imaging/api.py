@@ -8,21 +8,21 @@ import numpy as np
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.kernels.threads import limit_workers
+from poissonrec.imaging.decide.deciding import Plan
+from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.options import Options, PerChannel
-from poissonrec.imaging.pipeline.budget import Storage
-from poissonrec.imaging.pipeline.execution import run_tiles
-from poissonrec.imaging.pipeline.planning import Plan
-from poissonrec.imaging.pipeline.preparation import (
+from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.budget import Storage
+from poissonrec.imaging.run.driver import (
     ExecutionPlan,
     Progress,
     prepare,
     tile_tasks,
     unreported,
 )
-from poissonrec.imaging.pipeline.reading import open_source
-from poissonrec.imaging.pipeline.summary import sum_up
-from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.execution import run_tiles
+from poissonrec.imaging.run.summary import sum_up
 
 
 def held_in_memory(options: Options) -> Storage:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from poissonrec.imaging.camera.wording import findings
+from poissonrec.imaging.decide.cameras import measure_cameras
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.calibration import measure_cameras
-from poissonrec.imaging.pipeline.notes import header_notes
-from poissonrec.imaging.pipeline.reading import open_source
+from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.run.notes import header_notes
 from poissonrec.io import Picture
 
 

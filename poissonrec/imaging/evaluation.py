@@ -7,12 +7,12 @@ import numpy as np
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.source import Source, fit_map
+from poissonrec.imaging.decide.cameras import measure_cameras
 from poissonrec.imaging.metrics import kl_loss, psnr, ssim
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.calibration import measure_cameras
-from poissonrec.imaging.pipeline.given_psfs import load_psfs
-from poissonrec.imaging.pipeline.preparation import truth_range
-from poissonrec.imaging.pipeline.reading import open_source
+from poissonrec.imaging.reading.given_psfs import load_psfs
+from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.run.driver import truth_range
 from poissonrec.imaging.simulation import background_of, blurred
 
 

@@ -12,15 +12,15 @@ from poissonrec.imaging.camera.effects import Effects, filtered, read_effects, r
 from poissonrec.imaging.camera.known import Known
 from poissonrec.imaging.data.arrays import MOST_PHOTONS, Shape, as_volume
 from poissonrec.imaging.data.source import Map, Source
-from poissonrec.imaging.indirect.readings import gather
-from poissonrec.imaging.indirect.scanning import field_of_view, line_integrals, scanner_for
 from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.operators.varying import VaryingBlur
 from poissonrec.imaging.options import Options, PerChannel, check_count, check_number
-from poissonrec.imaging.pipeline.given_psfs import load_psfs, with_psf
-from poissonrec.imaging.pipeline.observation import ChannelModel
-from poissonrec.imaging.pipeline.reading import open_source
 from poissonrec.imaging.psf import Psf
+from poissonrec.imaging.reading.given_psfs import load_psfs, with_psf
+from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.reading.reading import ChannelModel
+from poissonrec.imaging.reading.readings import gather
+from poissonrec.imaging.reading.scanning import field_of_view, line_integrals, scanner_for
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from poissonrec.imaging.api import restore
 from poissonrec.imaging.data.frames import FrameMean
 from poissonrec.imaging.data.source import Map, as_picture
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.preparation import Progress
-from poissonrec.imaging.pipeline.reading import open_source
+from poissonrec.imaging.reading.opening import open_source
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.driver import Progress
 from poissonrec.io import Picture
 
 # The camera is measured on the first few frames: in a mean, whole photons can no longer be seen.

@@ -8,9 +8,9 @@ from typing import Any
 
 from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.combining import Surveys
-from poissonrec.imaging.pipeline.reading import open_pictures, open_source
 from poissonrec.imaging.psf.models import split_model
+from poissonrec.imaging.reading.combining import Surveys
+from poissonrec.imaging.reading.opening import open_pictures, open_source
 from poissonrec.io import Picture, open_image
 
 FILE_OPTIONS = ("psf", "background", "exposure", "mask", "coverage", "truth")

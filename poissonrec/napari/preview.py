@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from poissonrec.imaging.data.layout import SPATIAL, Layout, Region
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.kernels.threads import limit_workers
+from poissonrec.imaging.decide.deciding import Plan
+from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.budget import Storage
-from poissonrec.imaging.pipeline.execution import restore_tiles
-from poissonrec.imaging.pipeline.planning import Plan
-from poissonrec.imaging.pipeline.preparation import Progress, prepare, tile_tasks
-from poissonrec.imaging.pipeline.reading import open_source
-from poissonrec.imaging.pipeline.tile_task import Outputs
-from poissonrec.imaging.pipeline.tiling import halo_for
 from poissonrec.imaging.priors.learned.network import GRID
+from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.run.budget import Storage
+from poissonrec.imaging.run.driver import Progress, prepare, tile_tasks
+from poissonrec.imaging.run.execution import restore_tiles
+from poissonrec.imaging.run.tile import Outputs
+from poissonrec.imaging.run.tiling import halo_for
 from poissonrec.io import Picture
 from poissonrec.io.core.lazy import Box, LazyArray, box_shape
 from poissonrec.napari.origin import Origin

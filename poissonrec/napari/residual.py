@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.source import Source
+from poissonrec.imaging.decide.deciding import Plan
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.planning import Plan
-from poissonrec.imaging.pipeline.preparation import Progress, tile_tasks
-from poissonrec.imaging.pipeline.tiling import Axis, halo_for
+from poissonrec.imaging.run.driver import Progress, tile_tasks
+from poissonrec.imaging.run.tiling import Axis, halo_for
 from poissonrec.reports.case import Case
 
 # Planes, rows and columns that are worked on at once.
@@ -33,11 +33,11 @@ def residual_of(
     for done, task in enumerate(tasks):
         report("Finding the residual", done / len(tasks))
         model, window = task.channel_model, (task.frame, task.window)
-        measurement = case.observe(model, window).measurement
-        expected = measurement.expected(case.scene(image, model, window, measurement))
+        observation = case.observe(model, window).observation
+        expected = observation.expected(case.scene(image, model, window, observation))
         # A pixel that expects far less than a photon would make an alarm of each one that comes.
-        scores = (measurement.counts - expected) / np.sqrt(np.maximum(expected, 1))
-        scores[measurement.weights == 0] = 0
+        scores = (observation.counts - expected) / np.sqrt(np.maximum(expected, 1))
+        scores[observation.weights == 0] = 0
         planes = np.split(scores[task.kept], len(model.channels))
         for channel, part in zip(model.channels, planes, strict=True):
             layout.write(residual, task.frame, channel, task.core, part)

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from poissonrec.cli.restoring import numbers
 from poissonrec.imaging.api import restore
 from poissonrec.imaging.data.source import Source
+from poissonrec.imaging.decide.deciding import Plan
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.planning import Plan
-from poissonrec.imaging.pipeline.preparation import Progress
-from poissonrec.imaging.pipeline.reading import open_source
-from poissonrec.imaging.pipeline.summary import settings_of
+from poissonrec.imaging.reading.opening import open_source
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.driver import Progress
+from poissonrec.imaging.run.summary import settings_of
 from poissonrec.jobs.single.settings import recorded_settings
 from poissonrec.napari.origin import Origin
 from poissonrec.napari.request import Request

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Generic, TypeVar
 
-from poissonrec.imaging.pipeline.preparation import Progress
+from poissonrec.imaging.run.driver import Progress
 
 Outcome = TypeVar("Outcome")
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.data.sampling import Window
 from poissonrec.imaging.data.source import Map
-from poissonrec.imaging.estimator.heldout import HeldOut
-from poissonrec.imaging.estimator.selection import lowest_step
-from poissonrec.imaging.model.measurement import Measurement
-from poissonrec.imaging.pipeline.observation import ChannelModel
+from poissonrec.imaging.decide.chooser import lowest_step
+from poissonrec.imaging.decide.heldout import HeldOut
+from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.reading.reading import ChannelModel
 from poissonrec.reports.case import Case, as_scene
 from poissonrec.reports.filters import Baseline, Filter, Photons
 
@@ -26,9 +26,9 @@ class Tuned:
     def __str__(self) -> str:
         return self.filter.wording.format(self.setting)
 
-    def scene(self, measurement: Measurement, channel_model: ChannelModel) -> Volume:
-        frame = self.filter.apply(Photons.of(measurement, channel_model.kernel), self.setting)
-        return as_scene(measurement, frame)
+    def scene(self, observation: Observation, channel_model: ChannelModel) -> Volume:
+        frame = self.filter.apply(Photons.of(observation, channel_model.kernel), self.setting)
+        return as_scene(observation, frame)
 
 
 def _search(baseline: Baseline, loss: Callable[[Tuned], float]) -> Tuned:
@@ -46,7 +46,7 @@ def _search(baseline: Baseline, loss: Callable[[Tuned], float]) -> Tuned:
 
 
 def tune_blind(
-    baseline: Baseline, channel_model: ChannelModel, samples: Sequence[Measurement]
+    baseline: Baseline, channel_model: ChannelModel, samples: Sequence[Observation]
 ) -> Tuned:
     """The setting that best predicts a share of these samples' photons from the rest."""
     splits = [HeldOut(sample, seed) for seed, sample in enumerate(samples)]
@@ -64,12 +64,12 @@ def tune(
     """Against the truth if there is one: an advantage that the methods do not get."""
     observations = [case.observe(channel_model, window) for window in windows]
     if case.source.truth is None:
-        return tune_blind(baseline, channel_model, [seen.measurement for seen in observations])
+        return tune_blind(baseline, channel_model, [seen.observation for seen in observations])
     truths = [case.truth(channel_model, window).astype(np.float64) for window in windows]
 
     def loss(tuned: Tuned) -> float:
         images = (
-            seen.in_file_units(tuned.scene(seen.measurement, channel_model))
+            seen.in_file_units(tuned.scene(seen.observation, channel_model))
             for seen in observations
         )
         pairs = zip(images, truths, strict=True)
@@ -88,7 +88,7 @@ def filtered(case: Case, settings: Sequence[Tuned]) -> NDArray[np.float32]:
     for channel_model, (frame, region) in case.parts():
         seen = case.observe(channel_model, (frame, region))
         values = seen.in_file_units(
-            by_channels[channel_model.channels].scene(seen.measurement, channel_model)
+            by_channels[channel_model.channels].scene(seen.observation, channel_model)
         )
         planes = np.split(values, len(channel_model.channels))
         for channel, part in zip(channel_model.channels, planes, strict=True):

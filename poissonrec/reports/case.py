@@ -13,16 +13,16 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Volume, as_volume
 from poissonrec.imaging.data.sampling import Window
 from poissonrec.imaging.data.source import Source
+from poissonrec.imaging.decide.deciding import Plan, make_plan, telling_windows
 from poissonrec.imaging.metrics import decibels, plane_similarity
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.given_psfs import asks_for_estimate, load_psfs
-from poissonrec.imaging.pipeline.observation import ChannelModel, Observation
-from poissonrec.imaging.pipeline.planning import Plan, make_plan, telling_windows
-from poissonrec.imaging.pipeline.preparation import truth_range
-from poissonrec.imaging.pipeline.reading import open_source
-from poissonrec.imaging.pipeline.residuals import fit_sums
+from poissonrec.imaging.reading.given_psfs import asks_for_estimate, load_psfs
+from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.reading.reading import ChannelModel, Reading
+from poissonrec.imaging.run.driver import truth_range
+from poissonrec.imaging.run.verdict import fit_sums
 from poissonrec.imaging.simulation import simulate
 from poissonrec.io import open_image
 
@@ -30,10 +30,10 @@ from poissonrec.io import open_image
 WINDOWS = 8
 
 
-def as_scene(measurement: Measurement, frame: Volume) -> Volume:
+def as_scene(observation: Observation, frame: Volume) -> Volume:
     """A frame of photons continued past its edges, in the same way for every method."""
-    assert isinstance(measurement.operator, FrameOperator)
-    return as_volume(measurement.operator.extend(np.maximum(frame, 0)))
+    assert isinstance(observation.operator, FrameOperator)
+    return as_volume(observation.operator.extend(np.maximum(frame, 0)))
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,9 @@ class Case:
             for channel_model in self.plan.channel_models:
                 yield channel_model, (frame, layout.whole)
 
-    def observe(self, channel_model: ChannelModel, window: Window) -> Observation:
+    def observe(self, channel_model: ChannelModel, window: Window) -> Reading:
         # Results are held against a frame's own photons.
-        return Observation(replace(self.source, neighbours=None), channel_model, *window)
+        return Reading(replace(self.source, neighbours=None), channel_model, *window)
 
     def truth(self, channel_model: ChannelModel, window: Window) -> Volume:
         assert self.source.truth is not None
@@ -84,24 +84,24 @@ class Case:
         )
 
     def scene(
-        self, image: Any, channel_model: ChannelModel, window: Window, measurement: Measurement
+        self, image: Any, channel_model: ChannelModel, window: Window, observation: Observation
     ) -> Volume:
-        """A piece of an estimate in the file's units, as the scene behind the measurement."""
+        """A piece of an estimate in the file's units, as the scene behind the observation."""
         (frame, region), planes = window, []
         for channel, camera in zip(channel_model.channels, channel_model.cameras, strict=True):
             counts = camera.to_counts(self.source.layout.read(image, frame, channel, region))
             planes.append(counts if self.source.exposure is None else counts - camera.pedestal)
         photons = np.concatenate(planes)
         if (blank := ~np.isfinite(photons)).any():
-            photons[blank] = measurement.operator.crop(measurement.pilot)[blank]
-        return as_scene(measurement, photons)
+            photons[blank] = observation.operator.crop(observation.pilot)[blank]
+        return as_scene(observation, photons)
 
     def kl_loss(self, image: Any) -> float:
         total = 0.0
         for channel_model, window in self.parts():
-            measurement = self.observe(channel_model, window).measurement
-            scene = self.scene(image, channel_model, window, measurement)
-            total += fit_sums(measurement, scene, (slice(None),) * 3)["kl"]
+            observation = self.observe(channel_model, window).observation
+            scene = self.scene(image, channel_model, window, observation)
+            total += fit_sums(observation, scene, (slice(None),) * 3)["kl"]
         return total
 
     def likeness(self, image: Any) -> tuple[float | None, float | None]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from poissonrec.imaging.pipeline.preparation import Progress
+from poissonrec.imaging.run.driver import Progress
 from poissonrec.reports.case import Request
 from poissonrec.reports.contest import Contest, Entry, chosen_methods
 from poissonrec.reports.panel import Panel, make_panel

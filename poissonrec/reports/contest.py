@@ -11,12 +11,12 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.api import held_in_memory, restore_into
 from poissonrec.imaging.data.sampling import spread_windows
 from poissonrec.imaging.data.source import Source
+from poissonrec.imaging.decide.deciding import Plan
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.planning import Plan
-from poissonrec.imaging.pipeline.preparation import ExecutionPlan, prepare, unreported
-from poissonrec.imaging.pipeline.tile_task import Outputs, TileTask, restore_tile
 from poissonrec.imaging.priors.table import PRIOR_KINDS
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.driver import ExecutionPlan, prepare, unreported
+from poissonrec.imaging.run.tile import Outputs, TileTask, restore_tile
 from poissonrec.imaging.solver.methods import METHODS
 from poissonrec.reports.baselines import filtered, tune, untouched
 from poissonrec.reports.case import Case

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 from skimage import restoration
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 
 # A quarter of scikit-image's default, so that the baseline is not stopped early.
 CHAMBOLLE_TOLERANCE = 5e-5
@@ -28,13 +28,13 @@ class Photons:
     plane_weight: float
 
     @staticmethod
-    def of(measurement: Measurement, kernel: Volume | None) -> "Photons":
-        counts, background = measurement.counts, measurement.background
-        if measurement.exposure is not None:
-            around = measurement.operator.crop(measurement.pilot)
-            counts = np.where(measurement.exposure > 0, counts, around)
+    def of(observation: Observation, kernel: Volume | None) -> "Photons":
+        counts, background = observation.counts, observation.background
+        if observation.exposure is not None:
+            around = observation.operator.crop(observation.pilot)
+            counts = np.where(observation.exposure > 0, counts, around)
         rate = 0.0 if background is None else background
-        return Photons(counts, rate, kernel, measurement.deep, measurement.plane_weight)
+        return Photons(counts, rate, kernel, observation.deep, observation.plane_weight)
 
     @property
     def signal(self) -> Volume:

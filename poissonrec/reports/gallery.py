@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from poissonrec.imaging.operators.smoothing import smooth
-from poissonrec.imaging.pipeline.measuring import channel_points
+from poissonrec.imaging.run.measuring import channel_points
 from poissonrec.reports.case import Case
 from poissonrec.reports.contest import Entry
 from poissonrec.reports.markers import ringed
@@ -55,19 +55,19 @@ def _residuals(case: Case, view: View, entry: Entry) -> Floats:
         sides = zip(view.region, reach, view.layout.volume, strict=True)
         around = tuple(slice(max(s.start - n, 0), min(s.stop + n, size)) for s, n, size in sides)
         window = (view.frame, around)
-        measurement = case.observe(channel_model, window).measurement
-        scene = case.scene(entry.image, channel_model, window, measurement)
+        observation = case.observe(channel_model, window).observation
+        scene = case.scene(entry.image, channel_model, window, observation)
         if entry.row.history and channel_model.has_points:
             # Points are drawn on pixels, and were fitted between them.
-            found = channel_points(channel_model, measurement)
-            measurement.operator.crop(scene)[...] -= found.drawn[0]
-            measurement = found.as_background(measurement)
-        model = measurement.expected(scene)
-        excess, variance = (smooth(a, POOLING, False) for a in (measurement.counts - model, model))
+            found = channel_points(channel_model, observation)
+            observation.operator.crop(scene)[...] -= found.drawn[0]
+            observation = found.as_background(observation)
+        model = observation.expected(scene)
+        excess, variance = (smooth(a, POOLING, False) for a in (observation.counts - model, model))
         pooled = 4 * math.pi * POOLING**2
         # A pool that expects under a photon would otherwise make an alarm of each one that comes.
         scores = excess * pooled / np.sqrt(np.maximum(variance * pooled, 1))
-        scores[measurement.weights == 0] = np.nan
+        scores[observation.weights == 0] = np.nan
         pairs = zip(view.region, around, strict=True)
         inner = tuple(slice(s.start - a.start, s.stop - a.start) for s, a in pairs)
         volumes += [part[inner] for part in np.split(scores, len(channel_model.channels))]

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.estimator.heldout import FITTED_SHARE
+from poissonrec.imaging.decide.deciding import Plan
+from poissonrec.imaging.decide.heldout import FITTED_SHARE
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.planning import Plan
 from poissonrec.imaging.result import Result
 from poissonrec.jobs.job import Job
 from poissonrec.reports.case import Case

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.estimator.heldout import HeldOut
-from poissonrec.imaging.estimator.run import SolverSettings, run_estimator
-from poissonrec.imaging.estimator.selection import Chooser, choose
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.decide.chooser import Chooser
+from poissonrec.imaging.decide.heldout import HeldOut
+from poissonrec.imaging.decide.selection import choose
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.solver.estimator import SolverSettings, run_estimator
 from poissonrec.reports.baselines import tune_blind
 from poissonrec.reports.case import Case, as_scene
 from poissonrec.reports.filters import Baseline
@@ -37,7 +38,7 @@ class Unseen:
         self._splits = [
             [
                 HeldOut(
-                    case.observe(channel_model, at).measurement,
+                    case.observe(channel_model, at).observation,
                     int(seeds.integers(FIRST_SEED, 2**31)),
                 )
                 for at in windows
@@ -47,7 +48,7 @@ class Unseen:
         self._fitted = [[split.fitted for split in splits] for splits in self._splits]
         self._recipes: dict[tuple[str, int | None], list[SolverSettings]] = {}
 
-    def _losses(self, estimators: Sequence[Callable[[Measurement], Volume]]) -> Losses:
+    def _losses(self, estimators: Sequence[Callable[[Observation], Volume]]) -> Losses:
         parts = []
         for estimate, splits in zip(estimators, self._splits, strict=True):
             for split in splits:
@@ -75,7 +76,7 @@ class Unseen:
             ]
             self._recipes[key] = choose(choosers, options.prior)
 
-        def estimate(solver: SolverSettings, fitted: Measurement) -> Volume:
+        def estimate(solver: SolverSettings, fitted: Observation) -> Volume:
             return run_estimator(replace(solver, method=options.method), fitted).scene
 
         return self._losses([partial(estimate, solver) for solver in self._recipes[key]])

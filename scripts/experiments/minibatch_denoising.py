@@ -13,7 +13,7 @@ from scipy.special import kl_div
 
 from poissonrec import engine
 from poissonrec.engine.parts import Array
-from poissonrec.imaging.kernels.compiled import Raw, compiled
+from poissonrec.imaging.native.compiled import Raw, compiled
 from poissonrec.imaging.operators.blocks import Pixels
 from poissonrec.imaging.operators.matrix import Matrix
 from poissonrec.imaging.solver.batches import shuffled_blocks

@@ -12,9 +12,9 @@ from scipy import ndimage
 
 from poissonrec.imaging.camera import filters
 from poissonrec.imaging.camera.blocks import cut_blocks, summarise_blocks, varying
+from poissonrec.imaging.camera.estimator import LEAST_BLOCKS
 from poissonrec.imaging.camera.filters import Plane
 from poissonrec.imaging.camera.patches import LEAST_PATCHES, usable_patches
-from poissonrec.imaging.camera.reader import LEAST_BLOCKS
 from poissonrec.imaging.camera.spectrum import COSINES, band_powers
 from poissonrec.imaging.camera.transfer import measure_transfer
 

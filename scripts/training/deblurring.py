@@ -13,8 +13,8 @@ from scipy import ndimage
 
 from poissonrec.imaging.camera.spectrum import WHITE
 from poissonrec.imaging.data.arrays import Volume, as_volume
-from poissonrec.imaging.kernels.threads import limit_workers
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.priors.base import PriorSettings
 from poissonrec.imaging.priors.learned.network import COUNTS, Condition
@@ -56,20 +56,20 @@ class Run:
         level = float(counts.mean() * np.exp(rng.normal(0, 0.6))) + 0.01
         background = np.full_like(counts, sky * gain) if sky else None
         operator = blur(kernel, frame)
-        measurement = Measurement(counts, operator, background, spectrum=spectrum, level=level)
-        prior = Learned(measurement, PriorSettings(), network=self._ask)
+        observation = Observation(counts, operator, background, spectrum=spectrum, level=level)
+        prior = Learned(observation, PriorSettings(), network=self._ask)
         power = in_network_units(spectrum)[0]
         self._blurred = stabilise_counts(rate * gain / power)[0]
         self._sharp = operator.crop(prior.stabilised(truth * gain))[0]
         self._questions: SimpleQueue[Example | None] = SimpleQueue()
         self._answers: SimpleQueue[Scene] = SimpleQueue()
-        Thread(target=self._solve, args=(measurement, prior), daemon=True).start()
+        Thread(target=self._solve, args=(observation, prior), daemon=True).start()
         self.example = self._questions.get()
 
-    def _solve(self, measurement: Measurement, prior: Learned) -> None:
+    def _solve(self, observation: Observation, prior: Learned) -> None:
         try:
             with limit_workers(1):
-                fit(measurement, METHODS["lr"], prior, usual_iterations(METHODS["lr"], prior))
+                fit(observation, METHODS["lr"], prior, usual_iterations(METHODS["lr"], prior))
         finally:
             self._questions.put(None)
 

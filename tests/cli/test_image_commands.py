@@ -71,7 +71,7 @@ def test_the_same_input_gives_the_same_file_and_nothing_is_overwritten_unasked(c
 
 
 def test_a_bad_output_is_refused_before_the_work(cli, noisy, monkeypatch):
-    monkeypatch.setattr("poissonrec.imaging.pipeline.planning.measure_cameras", None)
+    monkeypatch.setattr("poissonrec.imaging.decide.deciding.measure_cameras", None)
     assert "missing" in cli("denoise", noisy, "-o", noisy.parent / "missing" / "out.tif").refusal
     assert ".xyz" in cli("denoise", noisy, "-o", noisy.parent / "out.xyz").refusal
 

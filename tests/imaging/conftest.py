@@ -1,6 +1,6 @@
 import pytest
 
-from poissonrec.imaging.pipeline import budget, tiling
+from poissonrec.imaging.run import budget, tiling
 
 
 @pytest.fixture

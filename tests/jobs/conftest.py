@@ -3,7 +3,7 @@ import pytest
 import tifffile
 from scenes import discs
 
-from poissonrec.imaging.pipeline import budget
+from poissonrec.imaging.run import budget
 
 
 @pytest.fixture

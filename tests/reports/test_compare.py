@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from poissonrec.imaging.estimator.heldout import HeldOut
+from poissonrec.imaging.decide.heldout import HeldOut
 from poissonrec.reports import contest, filters, unseen
 
 CAMERA = ("--gain", 1, "--offset", 0)

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from poissonrec.imaging.camera.estimator import NoiseEstimate, read_noise
 from poissonrec.imaging.camera.patches import Planes, usable_patches
-from poissonrec.imaging.camera.reader import Reading, read_noise
 from poissonrec.imaging.camera.spectrum import Spectrum
 from poissonrec.imaging.camera.transfer import Transfer, patch_transfer
 
-# The reader's log odds at which noise counts as correlated. A scene is more easily taken for the
+# The noise estimator's log odds at which noise counts as correlated. A scene is more easily taken for the
 # noise of a much enlarged picture, so that needs more.
 LIKELY, CERTAIN = 2.5, 6.0
-# The reader was trained on noise up to three pixels wide. Wider noise is read at these steps.
+# The noise estimator was trained on noise up to three pixels wide. Wider noise is read at these steps.
 STEPS = (8, 4, 2)
 # Noise with less than this share of its power left at the finest scale is wider than the pixels.
 WIDE = 0.15
@@ -43,10 +43,10 @@ def _is_smooth(planes: Planes) -> bool:
     return differences(1) < SMOOTH * differences(4)
 
 
-def _is_interpolated(reading: Reading, rounding: float) -> bool:
+def _is_interpolated(estimate: NoiseEstimate, rounding: float) -> bool:
     """Whether the finest scale is empty. A sharp texture passes for wide noise, but fills it."""
-    only_rounding = np.median(reading.transfer.variance) < ROUNDING * rounding**2
-    return bool(only_rounding or _finest_share(reading.spectrum) < EMPTY)
+    only_rounding = np.median(estimate.transfer.variance) < ROUNDING * rounding**2
+    return bool(only_rounding or _finest_share(estimate.spectrum) < EMPTY)
 
 
 def _rhythm(plane: NDArray[Any], order: int, lag: int) -> float:
@@ -73,8 +73,8 @@ def _has_rhythm(planes: Planes) -> bool:
 
 def read_correlation(
     planes: Planes, white: float | None, fine: Transfer | None, rounding: float
-) -> Reading | None:
-    """The reading on the coarsest grid whose pixels are still narrower than the noise.
+) -> NoiseEstimate | None:
+    """The estimate on the coarsest grid whose pixels are still narrower than the noise.
 
     `rounding` is the step between values, or zero.
     """
@@ -82,7 +82,7 @@ def read_correlation(
     smooth = finest and _is_interpolated(finest, rounding) and _is_smooth(planes)
     for step in STEPS if smooth and _has_rhythm(planes) else ():
         coarse = [plane[::step, ::step] for plane in planes]
-        reading = read_noise(coarse, white, patch_transfer(usable_patches(coarse, white)))
-        if reading and reading.correlated > CERTAIN and _finest_share(reading.spectrum) < WIDE:
-            return replace(reading, spectrum=replace(reading.spectrum, grain=(step, step)))
+        estimate = read_noise(coarse, white, patch_transfer(usable_patches(coarse, white)))
+        if estimate and estimate.correlated > CERTAIN and _finest_share(estimate.spectrum) < WIDE:
+            return replace(estimate, spectrum=replace(estimate.spectrum, grain=(step, step)))
     return finest

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from poissonrec.imaging.camera.correlation import LIKELY, read_correlation
+from poissonrec.imaging.camera.estimator import NoiseEstimate
 from poissonrec.imaging.camera.known import Known
 from poissonrec.imaging.camera.lines import as_stated, best_line, measured_curve, split_intercept
 from poissonrec.imaging.camera.model import Camera
@@ -13,7 +14,6 @@ from poissonrec.imaging.camera.patches import (
     shows_single_photons,
     usable_patches,
 )
-from poissonrec.imaging.camera.reader import Reading
 from poissonrec.imaging.camera.spectrum import WHITE
 from poissonrec.imaging.camera.transfer import (
     Transfer,
@@ -23,7 +23,7 @@ from poissonrec.imaging.camera.transfer import (
 )
 from poissonrec.imaging.camera.values import Values, is_drawing, survey
 
-# The reader's figure above which pulses are said to vary, if a pixel has fewer than these.
+# The noise estimator's figure above which pulses are said to vary, if a pixel has fewer than these.
 NOTABLE_EXCESS, MANY_PHOTONS = 0.45, 30
 # In a tiny image, bends far above this quantile are edges, and the variance has this error.
 USUAL_BEND, ROUGH_ERROR = 0.8, 0.2
@@ -80,15 +80,15 @@ def _noiseless(values: Values, known: Known) -> Camera:
     return Camera(gain, known.offset or 0.0, known.read_noise or 0.0, noiseless=known.gain is None)
 
 
-def _in_given_units(reading: Reading, known: Known) -> Reading:
+def _in_given_units(estimate: NoiseEstimate, known: Known) -> NoiseEstimate:
     """Smoothing lowers a pixel's variance, so a given gain may be the sensor's, not the file's."""
-    power, measured = reading.spectrum.coarse_power, fit_line(reading.transfer).gain
+    power, measured = estimate.spectrum.coarse_power, fit_line(estimate.transfer).gain
     if not known.gain or measured <= 0:
-        return reading
+        return estimate
     if abs(np.log(measured * power / known.gain)) > abs(np.log(measured / known.gain)):
-        return reading
-    transfer = replace(reading.transfer, variance=reading.transfer.variance * power)
-    return replace(reading, transfer=transfer, spectrum=reading.spectrum.over(power))
+        return estimate
+    transfer = replace(estimate.transfer, variance=estimate.transfer.variance * power)
+    return replace(estimate, transfer=transfer, spectrum=estimate.spectrum.over(power))
 
 
 def _measure(planes: Planes, values: Values, known: Known, white: float | None) -> Camera:
@@ -96,15 +96,15 @@ def _measure(planes: Planes, values: Values, known: Known, white: float | None) 
     if is_drawing(planes, patches, values):
         return _noiseless(values, known)
     fine = patch_transfer(patches)
-    reading = read_correlation(planes, white, fine, values.step or 0.0)
-    if reading and reading.correlated > LIKELY:
-        reading = _in_given_units(reading, known)
-        transfer, spectrum = reading.transfer, reading.spectrum
+    estimate = read_correlation(planes, white, fine, values.step or 0.0)
+    if estimate and estimate.correlated > LIKELY:
+        estimate = _in_given_units(estimate, known)
+        transfer, spectrum = estimate.transfer, estimate.spectrum
     elif fine is None:
         transfer = _rough_transfer(planes, values)
     else:
         transfer = fine
-        second = reading.transfer if reading and not shows_single_photons(patches) else None
+        second = estimate.transfer if estimate and not shows_single_photons(patches) else None
     means = patches.mean if fine else transfer.level
     # Against the bulk of the values, so that one bright star does not hide the sky's noise.
     usual_range = np.ptp(np.quantile(values.sample, [0.05, 0.9]))
@@ -120,12 +120,12 @@ def _measure(planes: Planes, values: Values, known: Known, white: float | None) 
         # A curve has no line to hold it down where the scene is all texture.
         curve = curve.at_most(second)
     if is_measured and second and black is None:
-        # Patches err upward on texture, and the reader either way; together they err less.
+        # Patches err upward on texture, and the noise estimator either way; together they err less.
         line = best_line(transfer.joined(_below_white(second, white)), values, known)
     line = as_stated(transfer, line, known)
     if line.gain < (least := 1e-12 * (values.high - values.low)) and known.gain is None:
         line = fit_line(transfer, least)
-    excess = bool(reading and reading.excess > NOTABLE_EXCESS) or shows_single_photons(patches)
+    excess = bool(estimate and estimate.excess > NOTABLE_EXCESS) or shows_single_photons(patches)
     # Whole photons come in equal steps, and many of them look Gaussian whatever their pulses.
     excess &= not values.step or line.gain > 2 * values.step
     excess &= bool(np.median(transfer.variance) < MANY_PHOTONS * line.gain**2)

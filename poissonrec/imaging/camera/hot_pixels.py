@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled
+from poissonrec.imaging.native.compiled import Raw, compiled
 
 # How many standard deviations a hot pixel stands above the second brightest of its neighbours.
 SIGNIFICANCE = 7.0

@@ -1,1 +1,1 @@
-"""The measurement, its likelihood, and the anchor through which priors speak."""
+"""The observation, its likelihood, and the anchor through which priors speak."""

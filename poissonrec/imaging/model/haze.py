@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.focus import Focus
 from poissonrec.imaging.operators.regridding import Regridding, nodes_for, tents
 
@@ -35,18 +35,18 @@ MATCHED_REACHES = (0, 0.8, 0.8)
 MATCHINGS = 4
 
 
-def usual_doubt(measurement: Measurement) -> float:
-    if (focus := measurement.hazy_focus) is None:
+def usual_doubt(observation: Observation) -> float:
+    if (focus := observation.hazy_focus) is None:
         return 1.0
     bearable = DARING * (1 - focus.share) ** 2 / focus.share
-    return min(bearable, DIM_DOUBT * math.sqrt(max(measurement.level, 1)), MOST_DOUBT)
+    return min(bearable, DIM_DOUBT * math.sqrt(max(observation.level, 1)), MOST_DOUBT)
 
 
 class HazeGrid:
     """The scale above which a misfit is put down to the haze."""
 
-    def __init__(self, measurement: Measurement, focus: Focus, reaches: tuple[float, ...]) -> None:
-        shape, matrices = measurement.counts.shape, []
+    def __init__(self, observation: Observation, focus: Focus, reaches: tuple[float, ...]) -> None:
+        shape, matrices = observation.counts.shape, []
         for axis in (2, 1, 0):
             step = max(round(reaches[axis] * focus.reach[axis]), 2 if reaches[axis] else 1)
             nodes = nodes_for(shape[axis], step)
@@ -55,21 +55,21 @@ class HazeGrid:
         self.bin = self.enlarge.transposed()
 
 
-def with_haze_matched(measurement: Measurement, model: Volume) -> Volume:
+def with_haze_matched(observation: Observation, model: Volume) -> Volume:
     """The model times the smooth factor that takes it to the counts, if the PSF is hazy."""
-    if (focus := measurement.hazy_focus) is None:
+    if (focus := observation.hazy_focus) is None:
         return model
-    grid, tiny = HazeGrid(measurement, focus, MATCHED_REACHES), np.float32(TINY)
-    counted = grid.bin(measurement.counts) + tiny
+    grid, tiny = HazeGrid(observation, focus, MATCHED_REACHES), np.float32(TINY)
+    counted = grid.bin(observation.counts) + tiny
     for _ in range(MATCHINGS):
         model = model * grid.enlarge(np.maximum(counted / (grid.bin(model) + tiny), 0.5))
     return model
 
 
 class HazeDiscount:
-    def __init__(self, measurement: Measurement, focus: Focus, doubt: float) -> None:
-        self.doubt, self._grid = doubt, HazeGrid(measurement, focus, GRID_REACHES)
-        self._most_exposure = 1 if measurement.exposure is None else measurement.exposure.max()
+    def __init__(self, observation: Observation, focus: Focus, doubt: float) -> None:
+        self.doubt, self._grid = doubt, HazeGrid(observation, focus, GRID_REACHES)
+        self._most_exposure = 1 if observation.exposure is None else observation.exposure.max()
         # What the last misfit was let off.
         self.forgiven = 0.0
 

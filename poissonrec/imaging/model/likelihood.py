@@ -3,10 +3,10 @@
 import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume, empty
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32, inlined, log
-from poissonrec.imaging.kernels.threads import sweep
 from poissonrec.imaging.model.haze import HazeDiscount
-from poissonrec.imaging.model.measurement import Anchor, Measurement
+from poissonrec.imaging.model.observation import Observation, ProximalTerm
+from poissonrec.imaging.native.compiled import Raw, compiled, f32, inlined, log
+from poissonrec.imaging.native.threads import sweep
 
 # Losses are summed in float32 over runs of this length, which vectorises and stays accurate.
 RUN = 2048
@@ -80,35 +80,35 @@ class Likelihood:
     that of the loss in `haze`.
     """
 
-    def __init__(self, measurement: Measurement, doubt: float = 1.0) -> None:
-        focus = measurement.hazy_focus if doubt > 1 else None
-        self.haze = HazeDiscount(measurement, focus, doubt) if focus else None
-        self.measurement = measurement
-        self.anchor: Anchor | None = None
+    def __init__(self, observation: Observation, doubt: float = 1.0) -> None:
+        focus = observation.hazy_focus if doubt > 1 else None
+        self.haze = HazeDiscount(observation, focus, doubt) if focus else None
+        self.observation = observation
+        self.anchor: ProximalTerm | None = None
         self.loss = self._penalty = np.nan
-        self._misfit = empty(measurement.operator.data_shape)
-        self._gradient = empty(measurement.operator.scene_shape)
+        self._misfit = empty(observation.operator.data_shape)
+        self._gradient = empty(observation.operator.scene_shape)
         self.extras: tuple[Volume, ...] = ()
-        optional = (measurement.background, measurement.saturated)
-        if measurement.exposure is not None or any(part is not None for part in optional):
-            zeros = np.zeros_like(measurement.counts)
+        optional = (observation.background, observation.saturated)
+        if observation.exposure is not None or any(part is not None for part in optional):
+            zeros = np.zeros_like(observation.counts)
             self.extras = (
-                measurement.weights,
+                observation.weights,
                 *(zeros if part is None else part for part in optional),
             )
 
     def compare(self, projection: Volume) -> Volume:
         """Turn `H @ scene` in place into the derivative of the loss by it, and note the loss."""
         kernel = _full_misfit if self.extras else _plain_misfit
-        self.loss = sweep(kernel, projection, self.measurement.counts, *self.extras)
+        self.loss = sweep(kernel, projection, self.observation.counts, *self.extras)
         return projection
 
     def loss_at(self, scene: Volume) -> float:
-        self.compare(self.measurement.operator.forward(scene, self._misfit))
+        self.compare(self.observation.operator.forward(scene, self._misfit))
         return self.loss
 
     def __call__(self, scene: Volume) -> Volume:
-        operator = self.measurement.operator
+        operator = self.observation.operator
         if self.haze:
             self._discounted(self.haze, operator.forward(scene, self._misfit))
         else:

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Shape, Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32, leaf
+from poissonrec.imaging.native.compiled import Raw, compiled, f32, leaf
 from poissonrec.imaging.operators.smoothing import bell, smooth_sum
 
 # In pixels along Z, Y and X.

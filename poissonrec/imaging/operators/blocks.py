@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32
+from poissonrec.imaging.native.compiled import Raw, compiled, f32
 from poissonrec.imaging.operators.base import Operator
 
 Indices = NDArray[np.intp]
@@ -75,7 +75,7 @@ class Divisible(Operator):
         return Block(rows, EVERY_PIXEL, forward, adjoint)
 
     def subsets(self, count: int) -> list[Block]:
-        """Interleaved blocks that hold each measurement once."""
+        """Interleaved blocks that hold each observation once."""
         size = int(np.prod(self.data_shape))
         return [self.block(np.arange(first, size, count)) for first in range(count)]
 

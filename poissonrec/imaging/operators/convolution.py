@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Shape, Volume, as_volume, empty
-from poissonrec.imaging.kernels.self_check import passes
+from poissonrec.imaging.native.self_check import passes
+from poissonrec.imaging.native.stencil import Stencil, Term, tap_count
 from poissonrec.imaging.operators.base import Convolution, FrameOperator, Identity, scene_shape
-from poissonrec.imaging.operators.stencil import Stencil, Term, tap_count
 
 # A factored kernel may differ from the given one by this share of its total weight.
 FACTOR_TOLERANCE = 1e-5

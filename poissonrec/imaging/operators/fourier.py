@@ -10,11 +10,9 @@ The spectrum is held as (planes, strips of 16 columns, rows) of `lanes` values.
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Shape, Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32
-from poissonrec.imaging.kernels.threads import spread
-from poissonrec.imaging.operators.base import Convolution
-from poissonrec.imaging.operators.butterflies import get, plan, put, roots, transform, turn
-from poissonrec.imaging.operators.lanes import (
+from poissonrec.imaging.native.butterflies import get, plan, put, roots, transform, turn
+from poissonrec.imaging.native.compiled import Raw, compiled, f32
+from poissonrec.imaging.native.lanes import (
     HALF,
     WHOLE,
     load,
@@ -23,6 +21,8 @@ from poissonrec.imaging.operators.lanes import (
     swap,
     transpose,
 )
+from poissonrec.imaging.native.threads import spread
+from poissonrec.imaging.operators.base import Convolution
 
 
 @compiled

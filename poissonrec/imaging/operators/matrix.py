@@ -7,7 +7,7 @@ from scipy import sparse
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Shape, Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled
+from poissonrec.imaging.native.compiled import Raw, compiled
 from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Divisible, Indices
 
 # Rounding, in float32 transforms above all, may break an identity by this share.

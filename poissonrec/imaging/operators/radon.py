@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32, inlined
-from poissonrec.imaging.kernels.threads import spread
+from poissonrec.imaging.native.compiled import Raw, compiled, f32, inlined
+from poissonrec.imaging.native.threads import spread
 from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Divisible, Indices
 
 # Zeros at each end of a line or a projection, which spare the inner loops any test of range.

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume, empty
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32
-from poissonrec.imaging.kernels.threads import spread
+from poissonrec.imaging.native.compiled import Raw, compiled, f32
+from poissonrec.imaging.native.threads import spread
 
 Matrix = NDArray[np.float32]
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume, empty
-from poissonrec.imaging.operators.stencil import Stencil
+from poissonrec.imaging.native.stencil import Stencil
 
 
 def bell(sigma: float) -> NDArray[np.float64]:

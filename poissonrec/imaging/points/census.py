@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.points.fitting import PointField
 from poissonrec.imaging.points.peaks import find_peaks, matched
 from poissonrec.imaging.points.widening import widening
@@ -26,8 +26,8 @@ def _powers(deviations: Volume) -> NDArray[np.float64]:
     return np.array([np.square(side).sum(dtype=float) - side.size / 2 for side in (above, below)])
 
 
-def has_points(samples: Sequence[Measurement]) -> bool:
-    fields = [PointField(measurement) for measurement in samples]
+def has_points(samples: Sequence[Observation]) -> bool:
+    fields = [PointField(observation) for observation in samples]
     before = sum(_powers(matched(field)[1]) for field in fields)
     if np.dot(before, (1, -LOPSIDED)) < 0:
         return False

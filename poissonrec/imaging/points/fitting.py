@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from poissonrec import engine
 from poissonrec.engine.parts import Array
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.operators.smoothing import smooth, weighted_smooth
 from poissonrec.imaging.points.stamps import PointImager, Points
@@ -29,34 +29,34 @@ SETTLED = 0.1
 class PointField(engine.Geometry):
     """The model at the last points asked about. It is the oracle, and its metric the geometry."""
 
-    def __init__(self, measurement: Measurement) -> None:
-        assert isinstance(measurement.operator, FrameOperator)
-        self.measurement, self.imager = measurement, PointImager(measurement.operator)
-        self.exposure = measurement.weights
-        if measurement.saturated is not None:
-            self.exposure = self.exposure * (1 - measurement.saturated)
-        self.noise_power = measurement.spectrum.power_through(self.imager.core)
+    def __init__(self, observation: Observation) -> None:
+        assert isinstance(observation.operator, FrameOperator)
+        self.observation, self.imager = observation, PointImager(observation.operator)
+        self.exposure = observation.weights
+        if observation.saturated is not None:
+            self.exposure = self.exposure * (1 - observation.saturated)
+        self.noise_power = observation.spectrum.power_through(self.imager.core)
         self.sky_width = min(SKY_WIDTHS * float(self.imager.widths[1:].mean()), WIDEST_SKY)
         # The points' light at an exposure of 1, and the variance that a wrong PSF adds to it.
-        self._rate = self.doubt = np.zeros_like(measurement.counts)
+        self._rate = self.doubt = np.zeros_like(observation.counts)
         self._last_step = np.inf
         self._mean_of_rest(np.ones_like(self._rate))
 
     def _mean_of_rest(self, trust: Volume) -> None:
-        measurement, light = self.measurement, self.measurement.weights * self._rate
+        observation, light = self.observation, self.observation.weights * self._rate
         trust = trust * (self.exposure > 0)
-        rest = (measurement.signal - light) * trust
-        sky = weighted_smooth(rest, self.exposure * trust, self.sky_width, measurement.deep)
-        sky *= measurement.weights
-        if measurement.background is not None:
-            sky += measurement.background
+        rest = (observation.signal - light) * trust
+        sky = weighted_smooth(rest, self.exposure * trust, self.sky_width, observation.deep)
+        sky *= observation.weights
+        if observation.background is not None:
+            sky += observation.background
         # Expected counts: all but the points', and all.
         self.smooth = np.maximum(sky, np.float32(LEAST_PHOTONS))
         self.model = self.smooth + light
 
     @property
     def residual(self) -> Volume:
-        return np.asarray((self.measurement.counts - self.model) * (self.exposure > 0))
+        return np.asarray((self.observation.counts - self.model) * (self.exposure > 0))
 
     def weighting(self, *, forgiving: bool = False) -> tuple[Volume, Volume]:
         """What each pixel says of a rate added to it: the score, and the precision."""
@@ -66,7 +66,7 @@ class PointField(engine.Geometry):
 
     def place(self, points: Points) -> None:
         self._rate = self.imager.light(points)
-        light = self.measurement.weights * self._rate
+        light = self.observation.weights * self._rate
         spread = smooth(light, float(self.imager.sigmas[1:].mean()), 0 in self.imager.free)
         self.doubt = np.square(PSF_ERROR * np.maximum(light, spread))
         # With a photon added, or a dark sky would be read only where there is no light at all.
@@ -118,9 +118,9 @@ class PointField(engine.Geometry):
 
         errors = np.zeros_like(points)
         if len(points):
-            measurement, (_, precision) = self.measurement, self.weighting()
+            observation, (_, precision) = self.observation, self.weighting()
             # A pedestal beyond the read noise's own adds counts but no noise.
-            quiet = (measurement.pedestal - measurement.read_variance) * measurement.weights
+            quiet = (observation.pedestal - observation.read_variance) * observation.weights
             precision /= np.maximum(1 - quiet / self.model, np.float32(0.1))
             matrix = information(self.imager.stamps(points), precision / self.noise_power)
             own = np.sqrt(variances(matrix, points[:, 1:] / self.imager.widths))

@@ -1,4 +1,4 @@
-"""The points of a measurement, and what is left of it for the smooth scene."""
+"""The points of an observation, and what is left of it for the smooth scene."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.points.drawing import draw
 from poissonrec.imaging.points.stamps import Points
 
@@ -15,9 +15,9 @@ from poissonrec.imaging.points.stamps import Points
 class Found:
     points: Points
     errors: Points
-    # The points' expected counts, and the measurement as it would be without them.
+    # The points' expected counts, and the observation as it would be without them.
     light: Volume | None
-    rest: Measurement
+    rest: Observation
 
     @cached_property
     def drawn(self) -> tuple[Volume | float, Volume | float]:
@@ -33,26 +33,26 @@ class Found:
             self.rest.operator.crop(scene)[...] += self.drawn[0]
         return scene
 
-    def as_background(self, measurement: Measurement) -> Measurement:
+    def as_background(self, observation: Observation) -> Observation:
         if self.light is None:
-            return measurement
-        given = measurement.background
-        return replace(measurement, background=self.light if given is None else given + self.light)
+            return observation
+        given = observation.background
+        return replace(observation, background=self.light if given is None else given + self.light)
 
 
 def without_points(
-    measurement: Measurement, light: Volume, others: Volume, doubt: Volume
-) -> Measurement:
+    observation: Observation, light: Volume, others: Volume, doubt: Volume
+) -> Observation:
     """What the model leaves over in a pixel is shared out by the variances of its parts. Without
     `doubt` in the PSF, that is a step of expectation-maximisation."""
-    model, saturated = light + others, measurement.saturated
-    counts = others * (measurement.counts + doubt) / (model + doubt) * (measurement.weights > 0)
+    model, saturated = light + others, observation.saturated
+    counts = others * (observation.counts + doubt) / (model + doubt) * (observation.weights > 0)
     if saturated is not None:
         # A pixel that a point has filled says nothing of the light under it.
         filled = (saturated > 0) & (light > others)
         counts, saturated = np.where(filled, others, counts), saturated * ~filled
-    return replace(measurement, counts=counts.astype(np.float32), saturated=saturated)
+    return replace(observation, counts=counts.astype(np.float32), saturated=saturated)
 
 
-def no_points(measurement: Measurement) -> Found:
-    return Found(np.zeros((0, 4)), np.zeros((0, 4)), None, measurement)
+def no_points(observation: Observation) -> Found:
+    return Found(np.zeros((0, 4)), np.zeros((0, 4)), None, observation)

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled
+from poissonrec.imaging.native.compiled import Raw, compiled
 from poissonrec.imaging.points.stamps import Stamps
 
 # A point's error counts its trade-off with this many of its nearest neighbours.

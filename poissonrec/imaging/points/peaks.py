@@ -27,7 +27,7 @@ def matched(field: PointField) -> tuple[Volume, Volume]:
 
 def texture_of(field: PointField, squares: Volume) -> Volume:
     """How many times the noise the scene's own unevenness is, and at least 1."""
-    mean = smooth(squares, TEXTURE_WIDTHS * field.sky_width, field.measurement.deep)
+    mean = smooth(squares, TEXTURE_WIDTHS * field.sky_width, field.observation.deep)
     return np.asarray(np.maximum(np.sqrt(abs(mean)) / np.float32(TEXTURE), 1))
 
 

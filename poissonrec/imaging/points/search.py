@@ -1,10 +1,10 @@
-"""Find the points in a measurement: brightest first, then what their removal lays bare."""
+"""Find the points in an observation: brightest first, then what their removal lays bare."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.points.fitting import PointField
 from poissonrec.imaging.points.found import Found, no_points, without_points
 from poissonrec.imaging.points.peaks import find_peaks, matched, texture_of
@@ -52,7 +52,7 @@ def _surprise(field: PointField, points: Points) -> NDArray[np.float64]:
     flux over its error would overrate it."""
     stamps = field.imager.stamps(points)
     exposure, counts, model = (
-        stamps.cut(part) for part in (field.exposure, field.measurement.counts, field.model)
+        stamps.cut(part) for part in (field.exposure, field.observation.counts, field.model)
     )
     own = np.maximum(stamps.images[:, 0] * points[:, :1, None, None] * exposure, 0)
     without = np.maximum(model - own, stamps.cut(field.smooth)) + 1e-30
@@ -89,8 +89,8 @@ def _grown(field: PointField, points: Points, threshold: float) -> Points:
     return np.concatenate([points[~pair], *halves, new])
 
 
-def find_points(measurement: Measurement) -> Found:
-    field, points = PointField(measurement), np.zeros((0, 4))
+def find_points(observation: Observation) -> Found:
+    field, points = PointField(observation), np.zeros((0, 4))
     extra = DEEP_EXTRA * (0 in field.imager.free)
     for _ in range(MOST_ROUNDS):
         before, grown = len(points), _grown(field, points, TRIED + extra)
@@ -101,12 +101,12 @@ def find_points(measurement: Measurement) -> Found:
         if len(points) <= before:
             break
     if not len(points):
-        return no_points(measurement)
+        return no_points(observation)
     points = field.fit(points, LAST_STEPS)
     kept = _believed(field, points)
-    light = measurement.weights * field.imager.light(points[kept])
+    light = observation.weights * field.imager.light(points[kept])
     others = np.maximum(field.model - light, field.smooth)
     # What was not believed to be a point keeps its light, doubt or no doubt.
     doubt = field.doubt * np.square(field.smooth / others)
-    rest = without_points(measurement, light, others, doubt)
+    rest = without_points(observation, light, others, doubt)
     return Found(points[kept], field.errors(points)[kept], light, rest)

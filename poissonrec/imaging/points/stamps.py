@@ -1,7 +1,7 @@
 """The image of a point that lies between pixels, and its derivatives.
 
 Such a point is six pixels' worth of Lagrange interpolation weights along each blurred axis, which
-keeps its flux, its place and its width. The measurement's own operator then blurs it.
+keeps its flux, its place and its width. The observation's own operator then blurs it.
 """
 
 from dataclasses import dataclass

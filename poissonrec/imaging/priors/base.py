@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.measurement import Anchor
+from poissonrec.imaging.model.observation import ProximalTerm
 
 # The level below which a scene is held, given the scene as it is so far.
 Floor = Callable[[Volume], Volume]
@@ -31,7 +31,7 @@ class Prior(ABC):
         """The scene to begin from."""
 
     @abstractmethod
-    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
+    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, ProximalTerm]:
         """Where the next round begins and what it is drawn to, after `done` of `rounds`."""
 
     def rounds_within(self, iterations: int, slowness: float) -> int:

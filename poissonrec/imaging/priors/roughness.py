@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume, empty
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32
-from poissonrec.imaging.kernels.threads import sweep
 from poissonrec.imaging.model.likelihood import RUN
-from poissonrec.imaging.model.measurement import Anchor, Measurement
-from poissonrec.imaging.operators.stencil import Stencil
+from poissonrec.imaging.model.observation import Observation, ProximalTerm
+from poissonrec.imaging.native.compiled import Raw, compiled, f32
+from poissonrec.imaging.native.stencil import Stencil
+from poissonrec.imaging.native.threads import sweep
 from poissonrec.imaging.priors.base import Prior, PriorSettings
 
 ROUNDS, STEPS = 20, 5
@@ -33,11 +33,11 @@ def _taps(variance: float) -> NDArray[np.float64]:
     return taps
 
 
-def _variances(measurement: Measurement) -> list[float]:
-    if focus := measurement.hazy_focus:
+def _variances(observation: Observation) -> list[float]:
+    if focus := observation.hazy_focus:
         shares = (AXIAL_WIDTH, LATERAL_WIDTH, LATERAL_WIDTH)
         return [(share * width) ** 2 for share, width in zip(shares, focus.widths, strict=True)]
-    return [TAPS_VARIANCE * measurement.deep * measurement.plane_weight**2, *[TAPS_VARIANCE] * 2]
+    return [TAPS_VARIANCE * observation.deep * observation.plane_weight**2, *[TAPS_VARIANCE] * 2]
 
 
 @compiled
@@ -61,19 +61,19 @@ def _add_force(gradient: Raw, blurred: Raw, values: Raw, inside: Raw, root: Raw,
 
 
 class Roughness(Prior):
-    def __init__(self, measurement: Measurement, settings: PriorSettings) -> None:
-        self._measurement, self._strength = measurement, settings.strength
+    def __init__(self, observation: Observation, settings: PriorSettings) -> None:
+        self._observation, self._strength = observation, settings.strength
         # Batches cannot follow the gradient, and see it afresh only between rounds.
-        in_batches = measurement.batch_size or measurement.subsets > 1
+        in_batches = observation.batch_size or observation.subsets > 1
         self.rounds, self.steps = (ROUNDS, STEPS) if in_batches else (1, ROUNDS * STEPS)
-        planes, rows, columns = taps = [_taps(each) for each in _variances(measurement)]
+        planes, rows, columns = taps = [_taps(each) for each in _variances(observation)]
         self._blur = Stencil([(np.outer(planes, rows), columns)], tuple(len(t) // 2 for t in taps))
-        shape = measurement.operator.scene_shape
+        shape = observation.operator.scene_shape
         self._inside = self._blur.apply(np.ones(shape, np.float32), empty(shape))
         self._root, self._once, self._twice = (empty(shape) for _ in range(3))
 
     def start(self) -> Volume:
-        return self._measurement.pilot
+        return self._observation.pilot
 
     def add_gradient(self, scene: Volume, gradient: Volume) -> float:
         """Add the penalty's gradient, and return the penalty."""
@@ -83,10 +83,12 @@ class Roughness(Prior):
         sweep(_add_force, gradient, twice, self._once, inside, root, self._strength)
         return self._strength * penalty
 
-    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
+    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, ProximalTerm]:
         """The anchor has the penalty's gradient here, and at least its curvature."""
         force = np.zeros_like(scene)
         self.add_gradient(scene, force)
         weight = np.maximum(force, 0) + np.float32(self._strength / 2)
         counts = (weight - force) * scene
-        return scene, Anchor(weight, counts, np.zeros(scene.shape, np.float32), self.add_gradient)
+        return scene, ProximalTerm(
+            weight, counts, np.zeros(scene.shape, np.float32), self.add_gradient
+        )

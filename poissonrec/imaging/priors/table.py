@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.priors.base import Prior, PriorSettings
 from poissonrec.imaging.priors.learned.plug_in import PlugIn
@@ -16,7 +16,7 @@ from poissonrec.imaging.priors.variation import Variation
 @dataclass(frozen=True)
 class PriorKind:
     title: str
-    build: Callable[[Measurement, PriorSettings], Prior] | None
+    build: Callable[[Observation, PriorSettings], Prior] | None
     # The measured peak of memory for each pixel of the scene, with Lucy-Richardson.
     pixel_bytes: int
     # Where the search for its strength starts, as a share of total variation's.
@@ -25,9 +25,9 @@ class PriorKind:
     trained: bool = False
 
 
-def _learned(measurement: Measurement, settings: PriorSettings) -> Prior:
-    kind = Learned if isinstance(measurement.operator, FrameOperator) else PlugIn
-    return kind(measurement, settings)
+def _learned(observation: Observation, settings: PriorSettings) -> Prior:
+    kind = Learned if isinstance(observation.operator, FrameOperator) else PlugIn
+    return kind(observation, settings)
 
 
 AUTO, DEFAULT, NO_PRIOR = "auto", "learned", "none"

@@ -11,10 +11,10 @@ import math
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Shape, Volume, empty
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32
-from poissonrec.imaging.kernels.taps import sum_taps
-from poissonrec.imaging.kernels.threads import spread, sweep
-from poissonrec.imaging.model.measurement import Anchor, Measurement
+from poissonrec.imaging.model.observation import Observation, ProximalTerm
+from poissonrec.imaging.native.compiled import Raw, compiled, f32
+from poissonrec.imaging.native.taps import sum_taps
+from poissonrec.imaging.native.threads import spread, sweep
 from poissonrec.imaging.priors.base import Prior, PriorSettings
 
 # A difference maps (plane, row, column) offsets to weights.
@@ -121,9 +121,9 @@ def _as_counts(
 class Variation(Prior):
     """Order 1 is total variation; order 2 is the Frobenius norm of the Hessian."""
 
-    def __init__(self, measurement: Measurement, settings: PriorSettings, order: int) -> None:
-        self._measurement, strength = measurement, settings.strength
-        pilot, blurred = measurement.pilot, measurement.is_blurred
+    def __init__(self, observation: Observation, settings: PriorSettings, order: int) -> None:
+        self._observation, strength = observation, settings.strength
+        pilot, blurred = observation.pilot, observation.is_blurred
         shape, size = pilot.shape, pilot.size
         self.rounds, self.steps = ROUNDS, STEPS if blurred else 1
         self._inner = DUAL_STEPS * order
@@ -131,20 +131,20 @@ class Variation(Prior):
         # ADMM's penalty changes only the speed. Edges far above the noise want a softer one.
         softening = 3 * np.maximum(pilot, 1) ** -0.4 if blurred else np.full_like(pilot, 2)
         self._stiffness = np.float32(order * max(strength, 1e-3)) * softening
-        self._shift = (measurement.scene_background + SHIFT_SHARE * pilot).astype(np.float32)
+        self._shift = (observation.scene_background + SHIFT_SHARE * pilot).astype(np.float32)
         self._least = LEAST_SHARE * pilot
         variance = (
             pilot
-            + measurement.scene_background
-            + GUARD_SHARE * min(measurement.level, MOST_GUARDED)
+            + observation.scene_background
+            + GUARD_SHARE * min(observation.level, MOST_GUARDED)
         )
         self._bound = (strength / np.sqrt(variance, dtype=np.float32)).ravel()
-        parts = differences(order, shape, (measurement.plane_weight * measurement.deep, 1, 1))
+        parts = differences(order, shape, (observation.plane_weight * observation.deep, 1, 1))
         self._arrange(parts or [{(0, 0, 0): 0.0}], shape)
         self._scene = np.zeros(size + 2 * self._guard, np.float32)
         self._force = np.zeros(size, np.float32)
         self._give, self._target, self._rate = (empty((size,)) for _ in range(3))
-        self._anchor = Anchor(empty(shape), empty(shape), self._shift)
+        self._anchor = ProximalTerm(empty(shape), empty(shape), self._shift)
 
     def _arrange(self, parts: list[Difference], shape: Shape) -> None:
         """Lay the differences out as taps on flat arrays."""
@@ -168,9 +168,9 @@ class Variation(Prior):
         return max(min(self.rounds, iterations), iterations // math.ceil(self.steps * slowness))
 
     def start(self) -> Volume:
-        return self._measurement.pilot
+        return self._observation.pilot
 
-    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
+    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, ProximalTerm]:
         size, stiffness = scene.size, self._stiffness
         sweep(
             _prepare,
@@ -198,7 +198,7 @@ class Variation(Prior):
         for _ in range(self._inner):
             spread(lambda *part: _ascend(*up, *part), size, size)
             spread(lambda *part: _descend(*down, *part), size, size)
-        anchor, floor = self._anchor, self._measurement.floor
+        anchor, floor = self._anchor, self._observation.floor
         sweep(
             _as_counts,
             anchor.weight,

@@ -11,7 +11,7 @@ from poissonrec.engine.parts import StepRule
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import TINY, Volume
 from poissonrec.imaging.model.likelihood import Likelihood
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Pixels
 from poissonrec.imaging.priors.base import Prior
 from poissonrec.imaging.solver import methods
@@ -38,20 +38,20 @@ class _InverseSqrtOfPasses(StepRule):
 class _Run:
     """The scene, and all that is renewed between passes."""
 
-    def __init__(self, measurement: Measurement, method: methods.ImageMethod) -> None:
-        self._measurement = measurement
+    def __init__(self, observation: Observation, method: methods.ImageMethod) -> None:
+        self._observation = observation
         # The saddle-point form has no use for batches; the RMD paper's form of it stands in.
         self._recipe = method.recipe or methods.burg_mirror_prox
-        self.oracle = BatchLikelihood(measurement, self._recipe is not methods.rmd_poincare)
-        self.steps = LocalSteps(measurement.pilot.flatten(), self._draw)
-        self.scene = self.steps.point.reshape(measurement.pilot.shape)
-        self._weight = np.maximum(measurement.sensitivity.ravel(), np.float32(LEAST_WEIGHT))
+        self.oracle = BatchLikelihood(observation, self._recipe is not methods.rmd_poincare)
+        self.steps = LocalSteps(observation.pilot.flatten(), self._draw)
+        self.scene = self.steps.point.reshape(observation.pilot.shape)
+        self._weight = np.maximum(observation.sensitivity.ravel(), np.float32(LEAST_WEIGHT))
 
     def on(self, pixels: Pixels) -> engine.Method:
         """The method on these pixels, in a geometry scaled to where they are now."""
         start = self.steps.point[pixels]
         at = methods.Round(
-            start, self._weight[pixels], self._measurement.floor, Buffers(start.shape)
+            start, self._weight[pixels], self._observation.floor, Buffers(start.shape)
         )
         return self._recipe(at)
 
@@ -61,10 +61,10 @@ class _Run:
 
     def open_round(self, prior: Prior, done: int, rounds: int) -> None:
         scene, anchor = prior.anchor(self.scene.copy() if done else prior.start(), done, rounds)
-        self.oracle.anchor, sensitivity = anchor, self._measurement.sensitivity
+        self.oracle.anchor, sensitivity = anchor, self._observation.sensitivity
         self._weight = (sensitivity + anchor.weight).ravel()
         # No batch will come to move a pixel that nothing measures.
-        resting = np.maximum(anchor.counts / anchor.weight - anchor.shift, self._measurement.floor)
+        resting = np.maximum(anchor.counts / anchor.weight - anchor.shift, self._observation.floor)
         self.steps.jump(np.where(sensitivity > TINY, scene, resting).ravel())
 
     def method(self, steady: bool) -> engine.Method:
@@ -78,7 +78,7 @@ class _Run:
 
 
 def fit_in_batches(
-    measurement: Measurement,
+    observation: Observation,
     method: methods.ImageMethod,
     prior: Prior | None,
     passes: int | None,
@@ -86,7 +86,7 @@ def fit_in_batches(
 ) -> Fit:
     """As `fit`, with a pass over the data for an iteration; the average is over every step."""
     started = time.perf_counter()
-    run, likelihood = _Run(measurement, method), Likelihood(measurement)
+    run, likelihood = _Run(observation, method), Likelihood(observation)
     batches, slowness = run.oracle.count, PLAIN_STEPS * method.slowness / run.oracle.worth
     total = passes or usual_iterations(replace(method, slowness=slowness), prior)
     rounds = prior.rounds_within(total, slowness) if prior else 1
@@ -116,7 +116,7 @@ def fit_in_batches(
     solution = engine.solve(
         engine.Problem(run.oracle, run.steps.point),
         # Ordered subsets that stop early keep their step, which makes Lucy-Richardson OSEM.
-        run.method(steady=prior is None and not measurement.batch_size),
+        run.method(steady=prior is None and not observation.batch_size),
         total * batches,
         record_every=batches,
         averaging=False,

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32
-from poissonrec.imaging.model.measurement import Anchor, Measurement
+from poissonrec.imaging.model.observation import Observation, ProximalTerm
+from poissonrec.imaging.native.compiled import Raw, compiled, f32
 from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Divisible
 
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -37,7 +37,7 @@ def over_every_pixel(block: Block, size: int) -> Block:
 
 
 def shuffled_blocks(operator: Divisible, size: int, seed: int = 0) -> Iterator[Block]:
-    """Random batches without end. Each pass holds every measurement once."""
+    """Random batches without end. Each pass holds every observation once."""
     rng, total = np.random.default_rng(seed), math.prod(operator.data_shape)
     while True:
         for rows in np.array_split(rng.permutation(total), math.ceil(total / size)):
@@ -67,18 +67,18 @@ class BatchLikelihood:
     than that it is cut short, so the bias this brings vanishes as the step falls.
     """
 
-    def __init__(self, measurement: Measurement, separable: bool) -> None:
-        operator = measurement.operator
+    def __init__(self, observation: Observation, separable: bool) -> None:
+        operator = observation.operator
         assert isinstance(operator, Divisible)
-        self._measurement, self._separable = measurement, separable
-        self._sensitivity = np.maximum(measurement.sensitivity.ravel(), np.float32(TINY))
-        self.anchor: Anchor | None = None
+        self._observation, self._separable = observation, separable
+        self._sensitivity = np.maximum(observation.sensitivity.ravel(), np.float32(TINY))
+        self.anchor: ProximalTerm | None = None
         self._batches: Iterator[tuple[Block, Volume]]
-        if measurement.batch_size:
-            self.count = math.ceil(measurement.counts.size / measurement.batch_size)
-            self._batches = map(self._with_share, shuffled_blocks(operator, measurement.batch_size))
+        if observation.batch_size:
+            self.count = math.ceil(observation.counts.size / observation.batch_size)
+            self._batches = map(self._with_share, shuffled_blocks(operator, observation.batch_size))
         else:
-            self.count = measurement.subsets
+            self.count = observation.subsets
             subsets = operator.subsets(self.count)
             # Steps of the golden ratio put unlike subsets next to each other.
             order = np.argsort(np.argsort(np.arange(self.count) * GOLDEN % 1))
@@ -86,7 +86,7 @@ class BatchLikelihood:
         first = list(itertools.islice(self._batches, min(self.count, 16)))
         self._batches = itertools.chain(first, self._batches)
         shares = np.concatenate([share for _, share in first]).astype(np.float64)
-        most = min(self.count, MOST_RANDOM_WORTH) if measurement.batch_size else self.count
+        most = min(self.count, MOST_RANDOM_WORTH) if observation.batch_size else self.count
         self._usual = max(float(np.square(shares).sum() / max(shares.sum(), TINY)), 1 / most)
         self._block, self._share = first[0]
         self._step = 1.0
@@ -99,7 +99,7 @@ class BatchLikelihood:
     def _with_share(self, block: Block) -> tuple[Block, Volume]:
         if not self._separable:
             block = over_every_pixel(block, self._sensitivity.size)
-        seen = block.adjoint(self._measurement.weights.ravel()[block.rows])
+        seen = block.adjoint(self._observation.weights.ravel()[block.rows])
         return block, np.maximum(seen, 0) / self._sensitivity[block.pixels]
 
     def draw(self, step: float) -> Block:
@@ -108,13 +108,13 @@ class BatchLikelihood:
         return self._block
 
     def __call__(self, scene: Volume) -> Volume:
-        measurement, block = self._measurement, self._block
+        observation, block = self._observation, self._block
         counts, exposure = (
-            a.ravel()[block.rows] for a in (measurement.counts, measurement.weights)
+            a.ravel()[block.rows] for a in (observation.counts, observation.weights)
         )
         model = block.forward(scene) * exposure
-        if measurement.background is not None:
-            model += measurement.background.ravel()[block.rows]
+        if observation.background is not None:
+            model += observation.background.ravel()[block.rows]
         gradient = block.adjoint(
             exposure * (1 - counts / np.maximum(model, TINY + LEAST_MODEL * counts))
         )

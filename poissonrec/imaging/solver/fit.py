@@ -12,7 +12,7 @@ from poissonrec import engine
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.model.likelihood import Likelihood
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.priors.base import Prior
 from poissonrec.imaging.solver.methods import ImageMethod
 
@@ -38,7 +38,7 @@ def usual_iterations(method: ImageMethod, prior: Prior | None) -> int:
 
 
 def fit(
-    measurement: Measurement,
+    observation: Observation,
     method: ImageMethod,
     prior: Prior | None,
     iterations: int,
@@ -52,11 +52,11 @@ def fit(
     `doubt` discounts the haze, and lengthens the steps as many times.
     """
     started = time.perf_counter()
-    likelihood = Likelihood(measurement, doubt)
+    likelihood = Likelihood(observation, doubt)
     solver = method.on(likelihood)
     rounds = prior.rounds_within(iterations, method.slowness) if prior else 1
     openings = {iterations * done // rounds: done for done in range(rounds)}
-    weight = np.empty_like(measurement.sensitivity)
+    weight = np.empty_like(observation.sensitivity)
     losses, seconds, opened = [], [], 0
 
     def restart(iteration: int, scene: Volume) -> engine.Restart:
@@ -66,7 +66,7 @@ def fit(
             scene, likelihood.anchor = prior.anchor(scene, openings[iteration], rounds)
         anchor, haze = likelihood.anchor, likelihood.haze
         least = LEAST_WEIGHT if anchor is None or anchor.exact or haze else 0
-        np.maximum(measurement.sensitivity, np.float32(least), out=weight)
+        np.maximum(observation.sensitivity, np.float32(least), out=weight)
         if haze:
             haze.lengthen_steps(weight)
         if anchor:
@@ -90,7 +90,7 @@ def fit(
         started += time.perf_counter() - paused
         return stop
 
-    first = restart(0, prior.start() if prior else measurement.pilot)
+    first = restart(0, prior.start() if prior else observation.pilot)
     assert first.method is not None
     solution = engine.solve(
         engine.Problem(solver.oracle, first.point),

@@ -8,9 +8,9 @@ import numpy as np
 
 from poissonrec.engine.parts import Array, Geometry
 from poissonrec.imaging.data.arrays import Shape, Volume, empty
-from poissonrec.imaging.kernels.compiled import Raw, compiled, exp, f32, log
-from poissonrec.imaging.kernels.threads import sweep
 from poissonrec.imaging.model.likelihood import RUN
+from poissonrec.imaging.native.compiled import Raw, compiled, exp, f32, log
+from poissonrec.imaging.native.threads import sweep
 
 # How far one entropy step may raise a pixel's logarithm, and one lazy round a pixel's value.
 MOST_LOG_GROWTH = 1.0

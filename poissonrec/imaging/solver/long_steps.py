@@ -3,9 +3,9 @@
 import math
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32
-from poissonrec.imaging.kernels.threads import sweep
 from poissonrec.imaging.model.likelihood import Likelihood
+from poissonrec.imaging.native.compiled import Raw, compiled, f32
+from poissonrec.imaging.native.threads import sweep
 
 # One step leaves a pixel between these multiples of its value.
 LEAST_FACTOR, MOST_FACTOR = 0.25, 4.0

@@ -151,12 +151,12 @@ class Primal:
     def __init__(self, likelihood: Likelihood, recipe: Callable[[Round], engine.Method]) -> None:
         self._guard = LongSteps(likelihood)
         self.oracle: Oracle = self._guard
-        self._measurement, self._recipe = likelihood.measurement, recipe
-        self._buffers = Buffers(self._measurement.operator.scene_shape)
+        self._observation, self._recipe = likelihood.observation, recipe
+        self._buffers = Buffers(self._observation.operator.scene_shape)
 
     def begin(self, scene: Volume, weight: Volume) -> engine.Restart:
         self._guard.begin(weight)
-        at = Round(scene, weight, self._measurement.floor, self._buffers)
+        at = Round(scene, weight, self._observation.floor, self._buffers)
         return engine.Restart(scene, self._recipe(at))
 
     def scene(self, point: Array) -> Volume:

@@ -9,10 +9,10 @@ import numpy as np
 
 from poissonrec.engine.parts import Array, Geometry
 from poissonrec.imaging.data.arrays import Volume, empty
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32, inlined
-from poissonrec.imaging.kernels.threads import sweep
 from poissonrec.imaging.model.likelihood import Likelihood
-from poissonrec.imaging.model.measurement import Anchor
+from poissonrec.imaging.model.observation import ProximalTerm
+from poissonrec.imaging.native.compiled import Raw, compiled, f32, inlined
+from poissonrec.imaging.native.threads import sweep
 from poissonrec.imaging.solver.geometries import Buffers
 
 # A pixel near zero must be able to rise, so its step is that of this share of its surroundings.
@@ -65,10 +65,10 @@ class Saddle(Geometry):
     """Oracle and geometry over one flat array that holds the scene and then `y`."""
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self._likelihood, self._measurement = likelihood, likelihood.measurement
-        operator = self._measurement.operator
+        self._likelihood, self._observation = likelihood, likelihood.observation
+        operator = self._observation.operator
         self._pixels = int(np.prod(operator.scene_shape))
-        size = self._pixels + self._measurement.counts.size
+        size = self._pixels + self._observation.counts.size
         self._buffers, self._value = Buffers((size,)), empty((size,))
         self._scratch = empty(operator.data_shape)
         self._dual: Volume | None = None
@@ -78,13 +78,13 @@ class Saddle(Geometry):
             likelihood.haze.doubt = max(likelihood.haze.doubt / 2, 1.0)
 
     def scene(self, point: Array) -> Volume:
-        return point[: self._pixels].reshape(self._measurement.operator.scene_shape)
+        return point[: self._pixels].reshape(self._observation.operator.scene_shape)
 
     def _data(self, point: Array) -> Volume:
-        return point[self._pixels :].reshape(self._measurement.counts.shape)
+        return point[self._pixels :].reshape(self._observation.counts.shape)
 
     @property
-    def _fixed_anchor(self) -> Anchor | None:
+    def _fixed_anchor(self) -> ProximalTerm | None:
         """What the prox step solves for. A smooth prior is part of the operator instead."""
         anchor = self._likelihood.anchor
         return None if anchor and anchor.exact else anchor
@@ -94,49 +94,49 @@ class Saddle(Geometry):
 
         By the Schur test the operator's norm is then at most 1, whatever the image.
         """
-        measurement, anchor = self._measurement, self._fixed_anchor
-        reference = np.maximum(scene, LEAST_SHARE * measurement.pilot)
+        observation, anchor = self._observation, self._fixed_anchor
+        reference = np.maximum(scene, LEAST_SHARE * observation.pilot)
         self._linear = (
-            measurement.sensitivity + anchor.weight if anchor else measurement.sensitivity
+            observation.sensitivity + anchor.weight if anchor else observation.sensitivity
         )
         if (smooth := self._likelihood.anchor) and smooth.exact:
             # No dual stands between a smooth prior and the scene, so its step cannot be traded.
             weight = weight + np.float32(2 * balance - 1) * smooth.weight
             self._most_force = MOST_FORCE * weight
         self._primal_scale = balance * reference / weight
-        model = measurement.expected(reference)
+        model = observation.expected(reference)
         self._dual_scale = balance * model
-        self._counts = measurement.counts
-        if measurement.saturated is not None:
-            self._counts = np.maximum(self._counts, measurement.saturated * model)
+        self._counts = observation.counts
+        if observation.saturated is not None:
+            self._counts = np.maximum(self._counts, observation.saturated * model)
         point = empty(self._value.shape)
         self.scene(point)[:] = scene
         if keep_dual and self._dual is not None:
             self._data(point)[:] = self._dual
         else:
-            expected = np.maximum(measurement.expected(scene), LEAST_SHARE * model)
+            expected = np.maximum(observation.expected(scene), LEAST_SHARE * model)
             self._data(point)[:] = self._counts / expected
         return point
 
     def __call__(self, point: Array) -> Array:
         """`(H'(exposure * y), model)`; the prox step adds the constant `weight`."""
-        measurement, dual = self._measurement, self._data(point)
-        model = measurement.operator.forward(self.scene(point), self._data(self._value))
+        observation, dual = self._observation, self._data(point)
+        model = observation.operator.forward(self.scene(point), self._data(self._value))
         if not self._leading:
             np.copyto(self._scratch, model)
             self._likelihood.compare(self._scratch)
         self._leading = not self._leading
-        if measurement.exposure is not None:
-            model *= measurement.exposure
-        if measurement.background is not None:
-            model += measurement.background
+        if observation.exposure is not None:
+            model *= observation.exposure
+        if observation.background is not None:
+            model += observation.background
         if haze := self._likelihood.haze:
             misfit = np.subtract(1, dual, out=self._scratch)
             haze.apply(misfit, model.copy())
             dual = np.subtract(1, misfit, out=misfit)
-        if measurement.exposure is not None:
-            dual = np.multiply(dual, measurement.exposure, out=self._scratch)
-        returned = measurement.operator.adjoint(dual, self.scene(self._value))
+        if observation.exposure is not None:
+            dual = np.multiply(dual, observation.exposure, out=self._scratch)
+        returned = observation.operator.adjoint(dual, self.scene(self._value))
         if self._likelihood.anchor is not self._fixed_anchor:
             force = self._likelihood.add_prior(self.scene(point), np.zeros_like(returned))
             returned -= np.clip(force, -self._most_force, self._most_force, out=force)
@@ -147,10 +147,10 @@ class Saddle(Geometry):
         primal = (*map(self.scene, (out, point, gradient)), self._linear, self._primal_scale)
         if anchor:
             sweep(
-                _anchored_step, *primal, anchor.counts, anchor.shift, step, self._measurement.floor
+                _anchored_step, *primal, anchor.counts, anchor.shift, step, self._observation.floor
             )
         else:
-            sweep(_free_step, *primal, step, self._measurement.floor)
+            sweep(_free_step, *primal, step, self._observation.floor)
         sweep(
             _dual_step,
             *map(self._data, (out, point, gradient)),

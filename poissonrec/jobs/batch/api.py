@@ -9,7 +9,7 @@ from typing import Any
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.preparation import Progress, unreported
+from poissonrec.imaging.run.driver import Progress, unreported
 from poissonrec.io import open_image
 from poissonrec.io.core.limits import ONE_OF_SEVERAL
 from poissonrec.jobs.batch.checking import check_batch

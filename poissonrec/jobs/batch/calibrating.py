@@ -11,11 +11,11 @@ import numpy as np
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.camera.sampled import Sample, measure_camera
-from poissonrec.imaging.kernels.threads import limit_workers
-from poissonrec.imaging.pipeline.budget import Storage
-from poissonrec.imaging.pipeline.calibration import CAMERA_PIXELS, fit_for_job, sample_planes
-from poissonrec.imaging.pipeline.planning import Calibration
-from poissonrec.imaging.pipeline.preparation import prepare
+from poissonrec.imaging.decide.cameras import CAMERA_PIXELS, fit_for_job, sample_planes
+from poissonrec.imaging.decide.deciding import Calibration
+from poissonrec.imaging.native.threads import limit_workers
+from poissonrec.imaging.run.budget import Storage
+from poissonrec.imaging.run.driver import prepare
 from poissonrec.jobs.job import Job
 
 Item = TypeVar("Item")

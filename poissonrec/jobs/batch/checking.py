@@ -8,10 +8,10 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.data.layout import name_axes
 from poissonrec.imaging.data.memory import describe_size, parse_size
 from poissonrec.imaging.options import Options, check_count, check_number
-from poissonrec.imaging.pipeline.footprint import INTERPRETER
-from poissonrec.imaging.pipeline.given_psfs import PSF_WORDS
 from poissonrec.imaging.psf import load_psf
 from poissonrec.imaging.psf.models import split_model
+from poissonrec.imaging.reading.given_psfs import PSF_WORDS
+from poissonrec.imaging.run.footprint import INTERPRETER
 from poissonrec.io import open_image
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from poissonrec.imaging.data.memory import attainable_memory, parse_size, safe_share
-from poissonrec.imaging.kernels.threads import limit_workers, worker_count
-from poissonrec.imaging.pipeline.budget import TooLittleMemoryError
-from poissonrec.imaging.pipeline.planning import Calibration, Plan
+from poissonrec.imaging.decide.deciding import Calibration, Plan
+from poissonrec.imaging.native.threads import limit_workers, worker_count
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.budget import TooLittleMemoryError
 from poissonrec.io import open_image
 from poissonrec.jobs.batch.ledger import Signature, size_on_disk
 from poissonrec.jobs.job import Job

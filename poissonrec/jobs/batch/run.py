@@ -14,8 +14,8 @@ import numpy as np
 
 from poissonrec._version import __version__
 from poissonrec.errors import InputError
-from poissonrec.imaging.pipeline.planning import Calibration
-from poissonrec.imaging.pipeline.preparation import Progress
+from poissonrec.imaging.decide.deciding import Calibration
+from poissonrec.imaging.run.driver import Progress
 from poissonrec.io.formats.registry import split_name
 from poissonrec.jobs.batch import dispatch
 from poissonrec.jobs.batch.calibrating import calibrate, evenly

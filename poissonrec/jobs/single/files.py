@@ -12,13 +12,13 @@ import numpy as np
 
 from poissonrec.imaging.api import held_in_memory, restore_into
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.kernels.threads import limit_workers, worker_count
+from poissonrec.imaging.decide.deciding import Calibration, Plan
+from poissonrec.imaging.native.threads import limit_workers, worker_count
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.budget import Storage
-from poissonrec.imaging.pipeline.execution import PIXELS_A_CORE
-from poissonrec.imaging.pipeline.planning import Calibration, Plan
-from poissonrec.imaging.pipeline.preparation import ExecutionPlan, Progress, prepare, unreported
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.budget import Storage
+from poissonrec.imaging.run.driver import ExecutionPlan, Progress, prepare, unreported
+from poissonrec.imaging.run.execution import PIXELS_A_CORE
 from poissonrec.io import Picture, check_output, create_output, write_image
 from poissonrec.io.core.atomic import check_spares
 from poissonrec.io.core.lazy import LazyArray

@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from poissonrec.imaging.kernels.threads import limit_workers
+from poissonrec.imaging.decide.deciding import Calibration, Plan
+from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.planning import Calibration, Plan
-from poissonrec.imaging.pipeline.preparation import ExecutionPlan, Progress, prepare, unreported
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.driver import ExecutionPlan, Progress, prepare, unreported
 from poissonrec.io import check_output
 from poissonrec.io.core.lazy import LazyArray
 from poissonrec.io.pieces import writes_in_pieces

@@ -6,12 +6,12 @@ from typing import Any
 
 from poissonrec.imaging.camera.wording import describe_noise
 from poissonrec.imaging.data.source import Source
+from poissonrec.imaging.decide.deciding import Plan
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.observation import Observation
-from poissonrec.imaging.pipeline.planning import Plan
-from poissonrec.imaging.pipeline.summary import settings_of
 from poissonrec.imaging.priors.learned.network import WEIGHTS_VERSION
 from poissonrec.imaging.priors.table import PRIOR_KINDS
+from poissonrec.imaging.reading.reading import Reading
+from poissonrec.imaging.run.summary import settings_of
 from poissonrec.imaging.solver.fit import usual_iterations
 from poissonrec.imaging.solver.methods import METHODS
 
@@ -24,8 +24,8 @@ def planned_iterations(source: Source, plan: Plan) -> int:
         if solver and solver.iterations:
             counts.append(solver.iterations)
         elif solver:
-            seen = Observation(source, channel_model, source.layout.frames[0], corner)
-            prior = solver.build_prior(seen.measurement)
+            seen = Reading(source, channel_model, source.layout.frames[0], corner)
+            prior = solver.build_prior(seen.observation)
             counts.append(usual_iterations(METHODS[solver.method], prior))
     return max(counts)
 

@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.preparation import ExecutionPlan
 from poissonrec.imaging.psf.saving import psf_picture
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.driver import ExecutionPlan
 from poissonrec.io import check_output, create_output, write_image
 from poissonrec.io.core.atomic import atomic_output, check_writable
 from poissonrec.io.formats.registry import split_name

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from poissonrec.imaging.indirect.sinograms import read_sinogram, tomography
 from poissonrec.imaging.operators.radon import picture_size
-from poissonrec.imaging.pipeline.preparation import Progress
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.driver import Progress
+from poissonrec.imaging.sinograms import read_sinogram, tomography
 from poissonrec.io import check_output, open_image, write_image
 from poissonrec.io.core.atomic import check_spares
 from poissonrec.io.writing import default_output

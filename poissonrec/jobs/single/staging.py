@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from poissonrec.imaging.pipeline.planning import Calibration, Plan
+from poissonrec.imaging.decide.deciding import Calibration, Plan
 from poissonrec.imaging.result import Result
 from poissonrec.io.core.atomic import atomic_output
 from poissonrec.jobs.job import Job

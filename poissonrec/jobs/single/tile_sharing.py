@@ -9,14 +9,14 @@ from functools import partial
 
 from poissonrec.imaging.data.arrays import Shape
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.kernels.threads import limit_workers
 from poissonrec.imaging.motion.movie.window import KEPT_FRAMES
-from poissonrec.imaging.pipeline.execution import run_tiles
-from poissonrec.imaging.pipeline.preparation import ExecutionPlan, Progress, tile_tasks
-from poissonrec.imaging.pipeline.summary import sum_up
-from poissonrec.imaging.pipeline.tile_task import Outputs, TileStatistics
-from poissonrec.imaging.pipeline.tiling import Tile
+from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.driver import ExecutionPlan, Progress, tile_tasks
+from poissonrec.imaging.run.execution import run_tiles
+from poissonrec.imaging.run.summary import sum_up
+from poissonrec.imaging.run.tile import Outputs, TileStatistics
+from poissonrec.imaging.run.tiling import Tile
 from poissonrec.io.core.lazy import LazyArray
 from poissonrec.jobs.job import Job
 from poissonrec.jobs.workers.pools import Pool

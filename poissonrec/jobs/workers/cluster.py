@@ -12,7 +12,7 @@ from typing import Any
 
 from poissonrec._version import __version__
 from poissonrec.errors import InputError
-from poissonrec.imaging.pipeline.preparation import Progress, unreported
+from poissonrec.imaging.run.driver import Progress, unreported
 from poissonrec.jobs.job import Job
 from poissonrec.jobs.workers.pools import Task, Value, WorkerError, attempt
 

@@ -5,11 +5,11 @@ from scipy import ndimage, signal
 from stars import draw_stars, lattice, rows_of
 
 from poissonrec import InputError, reconstruct, simulate
+from poissonrec.imaging.decide.blur import settle_psfs
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.blur_finding import settle_psfs
-from poissonrec.imaging.pipeline.reading import open_source
 from poissonrec.imaging.psf import load_psf
 from poissonrec.imaging.psf.kernel import widths
+from poissonrec.imaging.reading.opening import open_source
 from poissonrec.io import Optics, Picture
 
 SCENE = skimage.data.camera()[60:260, 150:350]

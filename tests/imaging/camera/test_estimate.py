@@ -7,8 +7,8 @@ import poissonrec
 from poissonrec.imaging.camera.estimate import estimate_camera
 from poissonrec.imaging.camera.known import Known
 from poissonrec.imaging.camera.spectrum import WHITE, Spectrum
-from poissonrec.imaging.estimator.heldout import thin
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.decide.heldout import thin
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.convolution import blur
 
 SCENE = discs((256, 256))
@@ -74,7 +74,7 @@ def test_the_two_parts_of_a_split_are_uncorrelated(correlation, read_variance, r
         .clip(0)
         .astype(np.float32)
     )
-    whole = Measurement(
+    whole = Observation(
         counts,
         blur(None, counts.shape),
         pedestal=read_variance,

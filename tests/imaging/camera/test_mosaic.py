@@ -9,9 +9,9 @@ import poissonrec
 from poissonrec.imaging import FrameStream
 from poissonrec.imaging.data.layout import Layout
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.reading import open_source
 from poissonrec.imaging.psf import load_psf
 from poissonrec.imaging.psf.lattice import on_lattice
+from poissonrec.imaging.reading.opening import open_source
 from poissonrec.io import create_output, read_image, write_image
 
 RGGB, GRBG = [[0.55, 1], [1, 0.4]], [[1, 0.55], [0.4, 1]]

@@ -6,7 +6,7 @@ from scipy import ndimage, optimize, signal
 
 import poissonrec
 from poissonrec.imaging.model.likelihood import Likelihood
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.wings import economical_blur
 from poissonrec.imaging.priors.base import PriorSettings
 from poissonrec.imaging.priors.roughness import Roughness
@@ -109,23 +109,23 @@ def test_bright_points_on_black_do_not_run_away():
     assert image[~near].max() < 0.01 * image.max()
 
 
-def measurement_of(counts, **extras):
+def observation_of(counts, **extras):
     counts = counts.astype(np.float32)
-    return Measurement(counts, economical_blur(psf(), counts.shape), deep=True, **extras)
+    return Observation(counts, economical_blur(psf(), counts.shape), deep=True, **extras)
 
 
 def test_steps_that_are_too_long_are_shortened(stack):
-    measurement = measurement_of(stack[0])
-    assert fit(measurement, METHODS["lr"], None, 40, doubt=400).losses[-1] < stack[0].size
+    observation = observation_of(stack[0])
+    assert fit(observation, METHODS["lr"], None, 40, doubt=400).losses[-1] < stack[0].size
 
 
 @pytest.mark.parametrize("mapped", [False, True])
 def test_the_gradient_is_that_of_the_discounted_loss_and_the_penalty(stack, mapped, rng):
     maps = rng.uniform(0.5, 2, (2, *SHAPE)).astype(np.float32)
     extras = {"exposure": maps[0], "background": 20 * maps[1]} if mapped else {}
-    measurement = measurement_of(stack[0], **extras)
-    likelihood, scene = Likelihood(measurement, doubt=3), measurement.pilot
-    likelihood.anchor = Roughness(measurement, PriorSettings(2.0)).anchor(scene, 0, 1)[1]
+    observation = observation_of(stack[0], **extras)
+    likelihood, scene = Likelihood(observation, doubt=3), observation.pilot
+    likelihood.anchor = Roughness(observation, PriorSettings(2.0)).anchor(scene, 0, 1)[1]
     scene = scene * rng.uniform(0.7, 1.3, scene.shape).astype(np.float32)
     gradient = likelihood(scene).copy()
 

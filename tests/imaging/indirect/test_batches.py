@@ -6,7 +6,7 @@ from scipy import sparse
 
 from poissonrec import engine
 from poissonrec.imaging import solve, tomography
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.matrix import Matrix
 from poissonrec.imaging.solver.batch_fit import fit_in_batches
 from poissonrec.imaging.solver.batches import BatchLikelihood
@@ -18,7 +18,7 @@ FOUR = ["lr", "rmd", "adamir", "cmp"]
 
 def batched(matrix, counts, batch_size):
     operator = Matrix(matrix, (1, 1, matrix.shape[1]))
-    return Measurement(np.float32(counts)[None, None], operator, batch_size=batch_size)
+    return Observation(np.float32(counts)[None, None], operator, batch_size=batch_size)
 
 
 @pytest.mark.parametrize(
@@ -59,10 +59,10 @@ def test_a_step_makes_nothing_the_size_of_the_image(method, monkeypatch, rng):
         return draw(self, step)
 
     monkeypatch.setattr(BatchLikelihood, "draw", watched)
-    measurement = batched(sparse.eye_array(pixels, format="csr"), rng.poisson(20, pixels), 500)
+    observation = batched(sparse.eye_array(pixels, format="csr"), rng.poisson(20, pixels), 500)
     tracemalloc.start()
     try:
-        fit_in_batches(measurement, METHODS[method], None, 1)
+        fit_in_batches(observation, METHODS[method], None, 1)
     finally:
         tracemalloc.stop()
     assert len(peaks) == 200
@@ -71,8 +71,8 @@ def test_a_step_makes_nothing_the_size_of_the_image(method, monkeypatch, rng):
 
 @pytest.mark.parametrize("method", FOUR)
 def test_the_step_falls_as_the_inverse_root_of_time(method, rng):
-    measurement = batched(np.ones((40, 1)), rng.exponential(50, 40), 2)
-    steps = fit_in_batches(measurement, METHODS[method], None, 100).solution.history.step
+    observation = batched(np.ones((40, 1)), rng.exponential(50, 40), 2)
+    steps = fit_in_batches(observation, METHODS[method], None, 100).solution.history.step
     assert steps[99] / steps[24] == pytest.approx(0.5, abs=0.06)
 
 

@@ -5,7 +5,7 @@ from skimage.transform import iradon, radon, resize
 
 import poissonrec
 from poissonrec.imaging import tomography
-from poissonrec.imaging.indirect.angles import check_agreement, read_angles
+from poissonrec.imaging.reading.angles import check_agreement, read_angles
 
 QUICK = {"prior": "tv", "strength": 0.08}
 

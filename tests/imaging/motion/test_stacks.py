@@ -9,7 +9,7 @@ from poissonrec import reconstruct
 from poissonrec.imaging import FrameStream
 from poissonrec.imaging.motion.stack import landmarks
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.reading import open_source
+from poissonrec.imaging.reading.opening import open_source
 
 SHIFTS = np.array([(0, 0), (2.4, -1.5), (3.7, -5.2), (1.1, -7.6), (6.5, -8.3), (8.2, -11.9)])
 

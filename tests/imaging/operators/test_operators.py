@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage, signal
 
-from poissonrec.imaging.kernels import taps
-from poissonrec.imaging.kernels.compiled import compiled, exp, log
-from poissonrec.imaging.kernels.threads import limit_workers
-from poissonrec.imaging.operators import convolution, fourier, stencil
+from poissonrec.imaging.native import stencil, taps
+from poissonrec.imaging.native.compiled import compiled, exp, log
+from poissonrec.imaging.native.threads import limit_workers
+from poissonrec.imaging.operators import convolution, fourier
 from poissonrec.imaging.operators.convolution import DirectConvolution, ScipyConvolution, blur
 from poissonrec.imaging.operators.fourier import FourierConvolution
 from poissonrec.imaging.operators.smoothing import bell, smooth, weighted_smooth

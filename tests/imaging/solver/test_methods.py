@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 import poissonrec
 from poissonrec.imaging.model.likelihood import Likelihood
-from poissonrec.imaging.model.measurement import Anchor, Measurement
+from poissonrec.imaging.model.observation import Observation, ProximalTerm
 from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.solver.fit import fit
 from poissonrec.imaging.solver.methods import CMP_BALANCE, CMP_STEP, FAST_CMP_STEP, METHODS
@@ -22,11 +22,11 @@ class Small:
         kernel = rng.uniform(0.5, 1, (3, 3))
         operator = blur(kernel / kernel.sum(), (1, 6, 7))
         counts = rng.poisson(60, operator.data_shape).astype(np.float32)
-        self.measurement = Measurement(counts, operator, level=60)
+        self.observation = Observation(counts, operator, level=60)
         basis = np.eye(72, dtype=np.float32).reshape(-1, *operator.scene_shape)
         self.H = np.array([operator.project(each).ravel() for each in basis], float).T
         self.u, self.w = counts.ravel().astype(float), self.H.sum(0)
-        self.start = self.measurement.pilot.ravel().astype(float)
+        self.start = self.observation.pilot.ravel().astype(float)
 
     def gradient(self, x):
         return self.H.T @ (1 - self.u / (self.H @ x))
@@ -34,7 +34,7 @@ class Small:
     def iterates(self, name):
         seen = []
         fit(
-            self.measurement,
+            self.observation,
             METHODS[name],
             None,
             STEPS,
@@ -145,15 +145,15 @@ def test_first_iterates_follow_their_own_formula_and_no_other(name):
 
 @pytest.mark.parametrize(("name", "calls"), [("lr", 5), ("rmd", 5), ("adamir", 5), ("cmp", 10)])
 def test_oracle_calls(name, calls):
-    assert fit(Small().measurement, METHODS[name], None, 5).solution.oracle_calls == calls
+    assert fit(Small().observation, METHODS[name], None, 5).solution.oracle_calls == calls
 
 
 def test_the_gradient_matches_finite_differences_with_every_extra(rng):
     p = Small()
     exposure, background = rng.uniform(0.5, 2, (2, 1, 6, 7)).astype(np.float32)
-    anchor = Anchor(*rng.uniform(0.5, 2, (3, 1, 8, 9)).astype(np.float32))
+    anchor = ProximalTerm(*rng.uniform(0.5, 2, (3, 1, 8, 9)).astype(np.float32))
     likelihood = Likelihood(
-        Measurement(p.measurement.counts, p.measurement.operator, background, exposure)
+        Observation(p.observation.counts, p.observation.operator, background, exposure)
     )
     likelihood.anchor = anchor
 
@@ -167,7 +167,7 @@ def test_the_gradient_matches_finite_differences_with_every_extra(rng):
             - anchor.counts.ravel() @ np.log(x + anchor.shift.ravel())
         )
 
-    gradient = likelihood(p.measurement.pilot).ravel()
+    gradient = likelihood(p.observation.pilot).ravel()
     np.testing.assert_allclose(gradient, optimize.approx_fprime(p.start, loss, 1e-5), atol=1e-4)
     assert likelihood.loss == pytest.approx(data_loss(p.start), rel=1e-5)
 

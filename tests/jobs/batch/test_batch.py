@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from poissonrec import InputError, read_image, reconstruct, restore_batch, write_image
-from poissonrec.imaging.kernels import threads
+from poissonrec.imaging.native import threads
 from poissonrec.jobs.batch import dispatch, run
 from poissonrec.jobs.batch.ledger import Ledger
 from poissonrec.jobs.workers.pools import Processes, WorkerError

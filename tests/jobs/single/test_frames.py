@@ -9,7 +9,6 @@ from moving import QUICK, decibels, drifting, texture, view
 
 from poissonrec import read_image, reconstruct, restore_batch, write_image
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.combining import survey
 from poissonrec.jobs.single import files, tile_sharing
 
 FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in QUICK.items()]
@@ -84,7 +83,7 @@ def test_workers_give_the_same_pixels_and_survey_nothing_again(night, monkeypatc
     monkeypatch.setattr(files, "SMALL_RESULT", 0)
     monkeypatch.setattr(files, "_filler", shared)
     monkeypatch.setattr(
-        "poissonrec.imaging.pipeline.combining.survey", lambda *a: surveys.append(a) or survey(*a)
+        "poissonrec.imaging.reading.combining.survey", lambda *a: surveys.append(a) or survey(*a)
     )
     files.restore_file(Path("in.npy"), Path("shared.tif"), options)
     np.testing.assert_array_equal(read_image("shared.tif").data, alone.image)

@@ -10,9 +10,9 @@ from scenes import discs
 
 from poissonrec import InputError, read_image, reconstruct, write_image
 from poissonrec.imaging.data import memory
-from poissonrec.imaging.kernels import threads
+from poissonrec.imaging.native import threads
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline import budget, execution
+from poissonrec.imaging.run import budget, execution
 from poissonrec.jobs.single import files
 from poissonrec.jobs.workers import pools
 

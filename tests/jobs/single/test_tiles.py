@@ -6,7 +6,7 @@ from scenes import discs
 from scipy import ndimage
 
 from poissonrec import psnr, reconstruct, ssim
-from poissonrec.imaging.pipeline.tiling import Axis, halo_for
+from poissonrec.imaging.run.tiling import Axis, halo_for
 from poissonrec.imaging.solver.methods import METHODS
 
 CAMERA = {"gain": 1, "offset": 0, "read_noise": 0}

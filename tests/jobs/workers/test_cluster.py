@@ -17,7 +17,7 @@ from scenes import discs
 
 from poissonrec import InputError, read_image, restore_batch, write_image
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.pipeline.budget import TooLittleMemoryError
+from poissonrec.imaging.run.budget import TooLittleMemoryError
 from poissonrec.jobs.batch import dispatch
 from poissonrec.jobs.single.files import restore_file
 from poissonrec.jobs.single.on_cluster import restore_file_on

@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Volume, empty
-from poissonrec.imaging.kernels.compiled import f32
 from poissonrec.imaging.motion.cells import (
     cell_sums,
     contrast,
@@ -14,6 +13,7 @@ from poissonrec.imaging.motion.cells import (
     in_cells,
     noise_share,
 )
+from poissonrec.imaging.native.compiled import f32
 from poissonrec.imaging.operators.smoothing import smooth, smooth_sum
 
 # Differences are smoothed over this many cells, or blocks of 2 x 2 cells.

@@ -12,8 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume
-from poissonrec.imaging.kernels.compiled import f32
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.motion.matching import Vector
 from poissonrec.imaging.motion.movie.gathering import Gathering, Offer
 from poissonrec.imaging.motion.movie.neighbour import Neighbour
@@ -24,6 +23,7 @@ from poissonrec.imaging.motion.movie.velocity import (
     shifts_at,
     straying,
 )
+from poissonrec.imaging.native.compiled import f32
 
 # The distances in each ring. Far frames are judged in groups, which is quicker.
 RINGS = (((1,),), ((2,), (3,)), ((4, 5, 6, 7),), (tuple(range(8, 16)),))
@@ -62,7 +62,7 @@ class _Tracks:
         return offer
 
 
-def _gathered(own: Measurement, tracks: _Tracks, present: Mapping[int, Vector]) -> Gathering:
+def _gathered(own: Observation, tracks: _Tracks, present: Mapping[int, Vector]) -> Gathering:
     gathering = Gathering(own)
     for groups in RINGS:
         sides = itertools.product(groups, (-1, 1))
@@ -77,9 +77,9 @@ def _gathered(own: Measurement, tracks: _Tracks, present: Mapping[int, Vector]) 
 
 
 def fuse(
-    own: Measurement, frame_at: Callable[[int], Neighbour], path: Mapping[int, Vector]
-) -> tuple[Measurement, float]:
-    """A measurement of the frame's scene times a number of frames, and that number.
+    own: Observation, frame_at: Callable[[int], Neighbour], path: Mapping[int, Vector]
+) -> tuple[Observation, float]:
+    """An observation of the frame's scene times a number of frames, and that number.
 
     `path` has the drift to each neighbour that there is, by its lag.
     """

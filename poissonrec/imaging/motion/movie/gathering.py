@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume
-from poissonrec.imaging.kernels.compiled import f32
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.motion.cells import add_moved, add_weighted, cell_sums, enlarged, in_cells
 from poissonrec.imaging.motion.movie.agreement import Comparison
 from poissonrec.imaging.motion.movie.neighbour import Neighbour
+from poissonrec.imaging.native.compiled import f32
 
 # A neighbour this many times brighter or darker is of another kind, such as a dropped frame.
 MOST_GAIN = 5.0
@@ -54,7 +54,7 @@ class Offer:
 class Gathering:
     """Sums of light, exposure and variance: the frame's own, and its neighbours' so far."""
 
-    def __init__(self, own: Measurement) -> None:
+    def __init__(self, own: Observation) -> None:
         self._power, self._deep = own.spectrum.coarse_power, own.deep
         exposure = own.weights
         self._level = max(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.motion.bands import detail_of
 from poissonrec.imaging.motion.cells import cell_sums
 from poissonrec.imaging.motion.movie.velocity import Guides, guides_of
@@ -15,8 +15,8 @@ from poissonrec.imaging.operators.smoothing import weighted_smooth
 LEAST_EXPOSURE, FILL_WIDTH = 0.01, 1.5
 
 
-def _rate(measurement: Measurement) -> Volume:
-    signal, exposure = measurement.signal, measurement.exposure
+def _rate(observation: Observation) -> Volume:
+    signal, exposure = observation.signal, observation.exposure
     if exposure is None:
         return signal
     if exposure.min() >= LEAST_EXPOSURE:
@@ -26,13 +26,13 @@ def _rate(measurement: Measurement) -> Volume:
     return np.asarray((signal + lacking * around) / (exposure + lacking))
 
 
-def _stabilised(measurement: Measurement, rate: Volume) -> Volume:
+def _stabilised(observation: Observation, rate: Volume) -> Volume:
     """The scene in cells, with a noise of about 1. Colours are added up."""
-    if measurement.background is not None:
-        rate = rate + measurement.background.mean()
-    rate = rate if measurement.deep else rate.sum(0, keepdims=True)
+    if observation.background is not None:
+        rate = rate + observation.background.mean()
+    rate = rate if observation.deep else rate.sum(0, keepdims=True)
     whole_cells = np.pad(rate, [(0, 0), *((0, size % 2) for size in rate.shape[1:])], "edge")
-    counts = cell_sums(whole_cells) / np.float32(measurement.spectrum.coarse_power)
+    counts = cell_sums(whole_cells) / np.float32(observation.spectrum.coarse_power)
     return np.asarray(2 * np.sqrt(np.maximum(counts, 0) + 3 / 8), np.float32)
 
 
@@ -46,11 +46,11 @@ class Neighbour:
     landmarks: Volume
 
     @classmethod
-    def of(cls, measurement: Measurement) -> "Neighbour":
-        rate = _rate(measurement)
+    def of(cls, observation: Observation) -> "Neighbour":
+        rate = _rate(observation)
         cells, padded = (
-            _stabilised(measurement, rate),
+            _stabilised(observation, rate),
             np.pad(rate, [(0, 0), (1, 1), (1, 1)], "edge"),
         )
-        guides = guides_of(cells, measurement.deep)
-        return cls(padded, measurement.exposure, guides, detail_of(cells))
+        guides = guides_of(cells, observation.deep)
+        return cls(padded, observation.exposure, guides, detail_of(cells))

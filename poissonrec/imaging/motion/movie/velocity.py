@@ -11,9 +11,9 @@ from functools import cache
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32
 from poissonrec.imaging.motion.cells import CELL, each_smoothed, halved, noise_share
 from poissonrec.imaging.motion.matching import Vector, overlap
+from poissonrec.imaging.native.compiled import Raw, compiled, f32
 from poissonrec.imaging.operators.smoothing import bell, smooth
 
 Guides = tuple[Volume, Volume]

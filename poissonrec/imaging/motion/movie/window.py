@@ -7,7 +7,7 @@ from functools import cache, partial
 import numpy as np
 
 from poissonrec.imaging.data.recent import Recent
-from poissonrec.imaging.model.measurement import Measurement
+from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.motion.cells import CELL, noise_share
 from poissonrec.imaging.motion.matching import Match, match
 from poissonrec.imaging.motion.movie.fusion import REACH, fuse
@@ -22,7 +22,7 @@ class Movie:
     """One window of one group of channels through time. `key` tells it from others in `recent`."""
 
     def __init__(
-        self, measure: Callable[[int], Measurement], length: int, recent: Recent, key: Hashable
+        self, measure: Callable[[int], Observation], length: int, recent: Recent, key: Hashable
     ) -> None:
         self._measure, self._length, self._recent, self._key = measure, length, recent, key
         # Threads work on frames that follow each other, and each has memory for all its neighbours.
@@ -44,7 +44,7 @@ class Movie:
         noise = noise_share(COARSE, len(first.landmarks) > 1)
         return None if is_cut(first.guides[1], second.guides[1], noise, step.shift) else step
 
-    def fused(self, time: int, own: Measurement) -> tuple[Measurement, float]:
+    def fused(self, time: int, own: Observation) -> tuple[Observation, float]:
         """The frame with its neighbours' photons, in units of so many frames."""
         earlier = range(time - 1, max(time - REACH, 0) - 1, -1)
         steps = {}

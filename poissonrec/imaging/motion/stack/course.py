@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Curve = NDArray[np.float64]
-# A slope, or one measurement's departure, is believed from this many standard deviations.
+# A slope, or one observation's departure, is believed from this many standard deviations.
 SURE = 4.0
 # Departures are all taken for errors until their variance is this many times the errors',
 # and more by the second figure over the root of their number.

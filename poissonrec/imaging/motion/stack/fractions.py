@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import empty
-from poissonrec.imaging.kernels.compiled import Raw, compiled, f32
 from poissonrec.imaging.motion.stack.pose import Places, nearest, remainders
+from poissonrec.imaging.native.compiled import Raw, compiled, f32
 
 # Taps to each side of the nearest pixel, and the steps into which a pixel is cut.
 RADIUS, STEPS = 5, 128

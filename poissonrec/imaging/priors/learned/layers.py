@@ -6,13 +6,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from poissonrec.imaging.data.arrays import Shape, Volume
-from poissonrec.imaging.kernels.self_check import passes
-from poissonrec.imaging.kernels.threads import spread
-from poissonrec.imaging.operators.lanes import HALF
+from poissonrec.imaging.native import winograd
+from poissonrec.imaging.native.lanes import HALF
+from poissonrec.imaging.native.self_check import passes
+from poissonrec.imaging.native.threads import spread
+from poissonrec.imaging.native.winograd import ROWS, TILE, Floats
 from poissonrec.imaging.operators.regridding import Matrix, Regridding, tents
-from poissonrec.imaging.priors.learned import winograd
 from poissonrec.imaging.priors.learned.weights import read_weights
-from poissonrec.imaging.priors.learned.winograd import ROWS, TILE, Floats
 
 NO_BIAS = np.zeros(0, np.float32)
 # Contrast is passed as it is up to this, and is bounded by twice as much.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from poissonrec.imaging.camera.spectrum import CENTRES, WHITE, Spectrum
 from poissonrec.imaging.data.arrays import Volume, empty
-from poissonrec.imaging.kernels.threads import map_apart
+from poissonrec.imaging.native.threads import map_apart
 from poissonrec.imaging.operators.smoothing import smooth
 from poissonrec.imaging.priors.learned import layers
 from poissonrec.imaging.priors.learned.weights import model_bytes

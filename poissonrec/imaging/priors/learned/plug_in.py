@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume
-from poissonrec.imaging.model.measurement import Anchor, Measurement
+from poissonrec.imaging.model.observation import Observation, ProximalTerm
 from poissonrec.imaging.priors.base import Prior, PriorSettings
 from poissonrec.imaging.priors.learned import planes
 from poissonrec.imaging.priors.learned.network import GAUSSIAN, Condition, run_network
@@ -29,19 +29,19 @@ class PlugIn(Prior):
 
     rounds, steps = 12, 8
 
-    def __init__(self, measurement: Measurement, settings: PriorSettings) -> None:
-        self._measurement, self._coupling = measurement, COUPLING * settings.strength
-        self._joint = settings.joint and len(measurement.pilot) > 1
+    def __init__(self, observation: Observation, settings: PriorSettings) -> None:
+        self._observation, self._coupling = observation, COUPLING * settings.strength
+        self._joint = settings.joint and len(observation.pilot) > 1
         # ADMM's scaled multiplier: what the network has taken away and the data want back.
-        self._owed = np.zeros_like(measurement.pilot)
-        self._shift = np.full_like(measurement.pilot, measurement.level)
+        self._owed = np.zeros_like(observation.pilot)
+        self._shift = np.full_like(observation.pilot, observation.level)
 
     def start(self) -> Volume:
-        return self._measurement.pilot
+        return self._observation.pilot
 
     def _noise(self, done: int, rounds: int) -> float:
         fall: float = (LAST_NOISE / FIRST_NOISE) ** min(done / max(rounds - 1, 1), 1)
-        return self._measurement.pixel_noise * FIRST_NOISE * fall
+        return self._observation.pixel_noise * FIRST_NOISE * fall
 
     def _denoised(self, scene: Volume, noise: float, turn: int) -> Volume:
         noisy = scene / np.float32(noise)
@@ -52,7 +52,7 @@ class PlugIn(Prior):
             clean = run_network(noisy, CONDITION, turn=turn)
         return np.ascontiguousarray(np.maximum(clean * np.float32(noise), TINY))
 
-    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
+    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, ProximalTerm]:
         noise, following = self._noise(done, rounds), self._noise(done + 1, rounds)
         pull, clean = self._coupling / following**2, scene
         if done:
@@ -64,12 +64,12 @@ class PlugIn(Prior):
         if done and done == rounds - 1:
             # The network leaves a haze where the data show that there is no light at all.
             clean, weight = np.minimum(clean, 2 * scene), np.full_like(clean, LAST_STIFFNESS)
-            return clean, Anchor(weight, weight * (clean + self._shift), self._shift)
+            return clean, ProximalTerm(weight, weight * (clean + self._shift), self._shift)
         centre = clean + self._shift
         # At `clean`, the gradient and curvature of `pull / 2 * (x - clean + owed)²`.
         weight, force = pull * centre, pull * self._owed
-        anchor = Anchor(
+        anchor = ProximalTerm(
             weight + np.maximum(force, 0), centre * (weight + np.maximum(-force, 0)), self._shift
         )
         # Multiplicative steps could not leave zero.
-        return np.maximum(clean, 0.02 * self._measurement.pilot), anchor
+        return np.maximum(clean, 0.02 * self._observation.pilot), anchor

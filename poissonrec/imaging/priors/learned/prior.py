@@ -11,7 +11,7 @@ import numpy as np
 
 from poissonrec.imaging.camera.spectrum import WHITE
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.measurement import Anchor, Measurement
+from poissonrec.imaging.model.observation import Observation, ProximalTerm
 from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.operators.smoothing import smooth, weighted_smooth
 from poissonrec.imaging.priors.base import Prior, PriorSettings
@@ -65,17 +65,17 @@ class Learned(Prior):
 
     def __init__(
         self,
-        measurement: Measurement,
+        observation: Observation,
         settings: PriorSettings,
         network: Network = run_network,
     ) -> None:
-        self._measurement, self._network = measurement, network
-        self._joint = settings.joint and len(measurement.pilot) > 1
+        self._observation, self._network = observation, network
+        self._joint = settings.joint and len(observation.pilot) > 1
         self._section_axes: tuple[int, ...] = (0,)
-        assert isinstance(measurement.operator, FrameOperator)
-        self._operator = operator = measurement.operator
-        spectrum, told = measurement.spectrum, max(settings.strength, LEAST_STRENGTH) ** 2
-        wary = spectrum if measurement.is_blurred else spectrum.with_hump_raised()
+        assert isinstance(observation.operator, FrameOperator)
+        self._operator = operator = observation.operator
+        spectrum, told = observation.spectrum, max(settings.strength, LEAST_STRENGTH) ** 2
+        wary = spectrum if observation.is_blurred else spectrum.with_hump_raised()
         self._gain, self._spectrum = planes.in_network_units(wary.on_own_grid)
         self._gain *= told
         power = spectrum.power_through(operator.kernel)
@@ -84,43 +84,43 @@ class Learned(Prior):
             self._blurred_gain *= _section_variance(operator.kernel)
             deep_enough = settings.joint and operator.data_shape[0] >= planes.GROUP
             self._section_axes = (0, 1, 0, 2, 0) if deep_enough else (0,)
-        blurred, hazy = measurement.is_blurred, measurement.hazy_focus is not None
+        blurred, hazy = observation.is_blurred, observation.hazy_focus is not None
         # The photons that one unit of the scene leaves in focus.
         self._in_focus = FOCUSED * float(np.linalg.norm(operator.kernel)) if hazy else 1.0
         if hazy:
             self._blurred_gain = told * power * HAZY_VARIANCE / self._in_focus
         self.rounds = len(schedule.STIFFNESS) + 1 if blurred else 1
-        self._background = np.zeros_like(measurement.pilot) + measurement.scene_background
+        self._background = np.zeros_like(observation.pilot) + observation.scene_background
         self._shift = self._background + np.float32(schedule.ANSCOMBE * self._blurred_gain)
-        self._level = measurement.level / self._blurred_gain
+        self._level = observation.level / self._blurred_gain
         self.steps = _steps(self._level, operator.kernel) if blurred else 1
         if hazy:
             # The noise is that of the haze, which to the focused light is a background.
-            self._shift += np.float32(HAZE_SHARE / self._in_focus) * measurement.pilot
-            self._level, self.steps = measurement.level / (told * power), HAZY_STEPS
-        self._clean, self._stage = measurement.pilot, 0
+            self._shift += np.float32(HAZE_SHARE / self._in_focus) * observation.pilot
+            self._level, self.steps = observation.level / (told * power), HAZY_STEPS
+        self._clean, self._stage = observation.pilot, 0
         self._sky = settings.floor
 
     def _evened_counts(self) -> tuple[Volume, Volume]:
         """Counts at an exposure of 1 with a smooth background, and the exposure behind each."""
-        measurement, operator = self._measurement, self._operator
-        assert measurement.exposure is not None
-        background, seen = operator.crop(self._background), measurement.exposure > 0
+        observation, operator = self._observation, self._operator
+        assert observation.exposure is not None
+        background, seen = operator.crop(self._background), observation.exposure > 0
         # A harmonic mean, so that a step in the exposure is softened on its better exposed side.
-        own = np.where(seen, measurement.exposure, np.float32(np.inf))
+        own = np.where(seen, observation.exposure, np.float32(np.inf))
         exposure = 1 / (weighted_smooth(1 / own, seen.astype(np.float32), STEP_WIDTH, False) + 1e-6)
         np.minimum(exposure, own * np.float32(1 + STEP), out=exposure)
-        counts = measurement.signal / np.where(seen, measurement.exposure, 1) + background
+        counts = observation.signal / np.where(seen, observation.exposure, 1) + background
         # The network expects noise everywhere, so holes are filled with plausible counts.
         rate, unit = (
-            (operator.crop(measurement.pilot) + background)[~seen],
+            (operator.crop(observation.pilot) + background)[~seen],
             (exposure / self._gain)[~seen],
         )
         counts[~seen] = np.random.default_rng(0).poisson(rate * unit) / unit
         return counts, exposure
 
     def _denoised(self, counts: Volume) -> Volume:
-        grid = self._measurement.grid
+        grid = self._observation.grid
         rate = self._rate((grid.reduce(counts) if grid else counts) / self._gain) * self._gain
         return grid.enlarge(rate) if grid else rate
 
@@ -134,7 +134,7 @@ class Learned(Prior):
         # Smooth throughout: the network would soften a step in it, and leave a line.
         around = np.exp(smooth(np.log(exposure), EXPOSURE_WIDTH, deep=False))
         shown = around ** (1 / (1 + (base * np.minimum(around, 1) / MANY_PHOTONS) ** 2))
-        if self._measurement.exposure_follows_scene:
+        if self._observation.exposure_follows_scene:
             # Its pattern would be taken for the scene's own.
             shown = np.ones_like(shown)
         scale = np.sqrt(exposure * shown)
@@ -147,27 +147,27 @@ class Learned(Prior):
             return planes.denoise_counts(counts, self._spectrum, self._network)
         denoise = partial(planes.denoise_counts_jointly, spectrum=self._spectrum)
         rate = planes.in_groups(denoise, 0, counts)
-        if len(counts) > planes.GROUP and not self._measurement.is_blurred:
+        if len(counts) > planes.GROUP and not self._observation.is_blurred:
             rate = (rate + planes.in_groups(denoise, planes.GROUP // 2, counts)) / 2
         return rate
 
     def _above_floor(self, scene: Volume) -> Volume:
         """Off zero, which multiplicative steps could not leave, but with no halo round a star."""
-        least = np.clip(LEAST_SHARE * self._measurement.pilot, None, LEAST_PHOTONS)
-        least = np.maximum(least, np.float32(self._measurement.floor))
+        least = np.clip(LEAST_SHARE * self._observation.pilot, None, LEAST_PHOTONS)
+        least = np.maximum(least, np.float32(self._observation.floor))
         return np.maximum(scene, least, dtype=np.float32)
 
     def start(self) -> Volume:
         """The scene as blurred, from the network's training on counts."""
-        measurement, operator = self._measurement, self._operator
-        ordinary = measurement.exposure is None and measurement.spectrum.is_white
+        observation, operator = self._observation, self._operator
+        ordinary = observation.exposure is None and observation.spectrum.is_white
         least = LEAST_PILOT_LEVEL if self._sharpness(0) < SHARP else LEAST_SHARP_PILOT_LEVEL
-        if measurement.is_blurred and ordinary and self._level >= least:
+        if observation.is_blurred and ordinary and self._level >= least:
             # The rounds forget their start, so a pass of the network would be wasted on it.
-            return measurement.pilot
-        surplus = measurement.pedestal - measurement.read_variance
-        if measurement.exposure is None:
-            rate = self._denoised(measurement.signal + operator.crop(self._background) - surplus)
+            return observation.pilot
+        surplus = observation.pedestal - observation.read_variance
+        if observation.exposure is None:
+            rate = self._denoised(observation.signal + operator.crop(self._background) - surplus)
         else:
             rate = self._unevenly_denoised(surplus)
         return self._above_floor(operator.extend(rate + surplus) - self._background)
@@ -176,7 +176,7 @@ class Learned(Prior):
         return self._section_axes[stage % len(self._section_axes)]
 
     def _sharpness(self, stage: int) -> float:
-        if self._measurement.hazy_focus:
+        if self._observation.hazy_focus:
             return HAZY_SHARPNESS
         return schedule.sharpness(self._operator.kernel.swapaxes(0, self._section_axis(stage)))
 
@@ -192,7 +192,7 @@ class Learned(Prior):
         image, hint = (
             self._operator.crop(part).swapaxes(0, axis) for part in (stabilised, evidence)
         )
-        spectrum, grid = (WHITE, None) if axis else (self._blurred_spectrum, self._measurement.grid)
+        spectrum, grid = (WHITE, None) if axis else (self._blurred_spectrum, self._observation.grid)
         whole = image
         grid = None if spectrum.repeated else grid
         if grid:
@@ -211,18 +211,18 @@ class Learned(Prior):
         stabilised *= np.float32(math.sqrt(self._blurred_gain))
         return self._above_floor(schedule.destabilise(stabilised, self._shift))
 
-    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, Anchor]:
+    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, ProximalTerm]:
         previous, self._clean = self._clean, self._refined(scene) if done else scene
         self._stage = done
         # A blurred image given a single round must still be deblurred in it.
-        last = done == rounds - 1 and (done or not self._measurement.is_blurred)
+        last = done == rounds - 1 and (done or not self._observation.is_blurred)
         if last and done > 2:
             # The last two rounds saw the scene turned differently, so their errors partly cancel.
             self._clean = (self._clean + previous) / 2
         weight: Volume | float = LAST_STIFFNESS
         if not last:
             weight = schedule.stiffness(done, self._level, self._sharpness(done))
-            if self._measurement.hazy_focus:
+            if self._observation.hazy_focus:
                 weight *= HAZY_STIFFNESS * self._in_focus
         if done and self._sky is not None:
             sky = self._sky(self._clean)

@@ -7,7 +7,7 @@ import numpy as np
 
 from poissonrec.imaging.camera.spectrum import Spectrum
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.measurement import Anchor
+from poissonrec.imaging.model.observation import ProximalTerm
 from poissonrec.imaging.priors.learned.network import ITERATE, Condition
 
 ANSCOMBE = 3 / 8
@@ -41,10 +41,10 @@ def condition(stage: int, level: float, sharpness: float, spectrum: Spectrum) ->
     return Condition(ITERATE + sharpness, spectrum, stage / 8, firmness)
 
 
-def anchor_at(clean: Volume, shift: Volume, weight: Volume | float) -> Anchor:
+def anchor_at(clean: Volume, shift: Volume, weight: Volume | float) -> ProximalTerm:
     """To second order, `weight / 2` times the squared distance to `clean` once stabilised."""
     weights = np.full_like(clean, weight)
-    return Anchor(weights, weights * (clean + shift), shift)
+    return ProximalTerm(weights, weights * (clean + shift), shift)
 
 
 def stabilise(scene: Volume, shift: Volume) -> Volume:

@@ -1,0 +1,1 @@
+"""Every automatic choice: the camera, the blur, the prior and its strength."""

@@ -1,0 +1,89 @@
+"""What `--prior auto` means: a contest of priors, for all the channels of an image together."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+
+from poissonrec.imaging.decide.chooser import Chooser as Chooser
+from poissonrec.imaging.decide.chooser import lowest_step as lowest_step
+from poissonrec.imaging.decide.trials import AHEAD, Trial, gains_of, lead
+from poissonrec.imaging.priors.table import AUTO, DEFAULT, NO_PRIOR, RIVALS, ROUGHNESS
+from poissonrec.imaging.solver.estimator import SolverSettings
+
+# A rival is not tuned at all when it starts this many standard errors behind, or with less than
+# this share of the margin that it needs.
+HOPELESS, PROMISING = 3.0, 0.25
+# Where no prior gains this much a voxel on the learned one, the rivals are not worth trying.
+FAR_AHEAD = 0.005
+# Noise alone costs half a unit a pixel. Above this the PSF or the camera is wrong, and the loss
+# no longer tells a better picture.
+UNEXPLAINED = 1.0
+# Only below this does nothing but noise remain.
+EXPLAINED = 0.6
+
+
+def _trials(
+    choosers: Sequence[Chooser], solvers: Sequence[SolverSettings], *, briefly: bool = False
+) -> list[Trial]:
+    return [c.trial(s, briefly=briefly) for c, s in zip(choosers, solvers, strict=True)]
+
+
+def _against_rivals(
+    choosers: Sequence[Chooser], solvers: list[SolverSettings]
+) -> list[SolverSettings]:
+    trials, margin = partial(_trials, choosers), min(each.margin for each in choosers)
+    if margin and all(each.is_blurred for each in choosers):
+        # On a blurred plane a rival seldom wins, so one that is behind on a sample is dropped.
+        first = trials([each.usual(RIVALS[0]) for each in choosers], briefly=True)
+        if lead(first, trials(solvers, briefly=True)) < 0:
+            return solvers
+    learned, openings = trials(solvers), {}
+    for rival in RIVALS:
+        tried = trials([each.usual(rival) for each in choosers])
+        openings[rival] = lead(tried, learned)
+        # The later rivals cost more to try, and are never far ahead of the first.
+        if openings[RIVALS[0]] < -HOPELESS or min(t.losses.mean() for t in tried) > UNEXPLAINED:
+            return solvers
+        if margin and rival == RIVALS[0] and gains_of(tried, learned).mean() < PROMISING * margin:
+            return solvers
+    rival = max(openings, key=openings.__getitem__)
+    tuned = [each.tuned(rival) for each in choosers]
+    if margin and gains_of(trials(tuned), learned).mean() < margin:
+        return solvers
+    return tuned if openings[rival] > AHEAD or lead(trials(tuned), learned) > AHEAD else solvers
+
+
+def choose(choosers: Sequence[Chooser], prior: str) -> list[SolverSettings]:
+    """Settings for each channel, all with one prior. `auto` is learned unless that is beaten."""
+    free = prior == AUTO and choosers and choosers[0].strength is None
+    if free and all(each.is_hazy for each in choosers):
+        return [each.tuned(ROUGHNESS) for each in choosers]
+    solvers = [each.tuned(DEFAULT if prior == AUTO else prior) for each in choosers]
+    # Noise that reaches both parts of a split rewards the prior that keeps the most of it.
+    if not free or not all(each.splits_exactly for each in choosers):
+        return solvers
+    # Held-out photons cannot tell bright detail from a PSF that is too wide, and with a broad PSF
+    # that error would ruin a result without a prior.
+    if not all(each.is_sharp_in_depth for each in choosers):
+        return _against_rivals(choosers, solvers)
+    # A prior's rounds interrupt the momentum, and so fall short of a bright stack's detail.
+    bare = [each.tuned(NO_PRIOR) for each in choosers]
+    tried = _trials(choosers, bare)
+    learned = _trials(choosers, solvers)
+    # Under a wrong PSF the misfit falls for as long as noise is let in.
+    if lead(tried, learned) < 0 or max(trial.losses.mean() for trial in tried) > EXPLAINED:
+        return _against_rivals(choosers, solvers)
+    if gains_of(tried, learned).mean() > FAR_AHEAD:
+        return bare
+    solvers = _against_rivals(choosers, solvers)
+    return solvers if lead(_trials(choosers, solvers), tried) > AHEAD else bare
+
+
+def choice_notes(asked: str, chosen: Iterable[SolverSettings]) -> list[str]:
+    priors = {solver.prior for solver in chosen} if asked == AUTO else set()
+    notes = [
+        f"The {p} prior fits held-out photons better than the learned one here."
+        for p in priors & set(RIVALS)
+    ]
+    if NO_PRIOR in priors:
+        notes.append("Every prior would smooth detail out of this bright stack, so none is used.")
+    return notes

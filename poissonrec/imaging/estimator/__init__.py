@@ -1,1 +1,0 @@
-"""One tile from photons to a scene, and the choice of how."""

@@ -1,1 +1,0 @@
-"""Counts that do not lie over the scene: sinograms, and any matrix."""

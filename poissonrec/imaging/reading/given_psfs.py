@@ -1,0 +1,62 @@
+"""What the `psf` option gives each channel, short of estimating anything."""
+
+import os
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from poissonrec.imaging.data.source import Source
+from poissonrec.imaging.options import for_channel
+from poissonrec.imaging.psf import Psf, load_psf
+from poissonrec.imaging.psf.lattice import on_lattice
+from poissonrec.imaging.reading.reading import ChannelModel
+
+# The values of `psf` that ask for the model of the file's own optics, for an estimate from the
+# image, and for the first if it can be had and else the second.
+PSF_WORDS = OPTICS, ESTIMATE, AUTO = "optics", "estimate", "auto"
+
+
+def psf_entries(source: Source, given: Any) -> list[Any]:
+    """What the `psf` option says of each channel."""
+    channels = source.layout.channels
+    # Nested lists of numbers are one kernel; a list of anything else has a PSF for each channel.
+    listed = isinstance(given, list | tuple) and all(
+        isinstance(entry, str | os.PathLike | Psf) or getattr(entry, "ndim", 0) > 1
+        for entry in given
+    )
+    return [for_channel("psf", given, c, channels) if listed else given for c in range(channels)]
+
+
+def asks_for_estimate(source: Source, given: Any) -> bool:
+    return any(isinstance(e, str) and e in (AUTO, ESTIMATE) for e in psf_entries(source, given))
+
+
+def load_entry(source: Source, entry: Any, channel: int) -> Psf | None:
+    if entry is None:
+        return None
+    layout, picture = source.layout, source.picture
+    ndim = 3 if layout.size("Z") > 1 else 2
+    return load_psf(
+        None if isinstance(entry, str) and entry in (AUTO, OPTICS) else entry,
+        ndim=ndim,
+        voxel_size=picture.voxel_size,
+        angular_size=picture.angular_size,
+        optics=picture.optics,
+        channel=channel // layout.period**2,
+        channels=layout.channels // layout.period**2,
+        image_shape=tuple(map(layout.size, "ZYX"))[-ndim:],
+    )
+
+
+def load_psfs(source: Source, given: Any) -> list[Psf | None]:
+    return [load_entry(source, e, channel) for channel, e in enumerate(psf_entries(source, given))]
+
+
+def with_psf(model: ChannelModel, psf: Psf | None, period: int) -> ChannelModel:
+    if psf is None or psf.kernel.size == 1:
+        return model
+    grid = psf.grid
+    if grid is not None:
+        grid = np.array([[on_lattice(kernel, period) for kernel in row] for row in grid])
+    return replace(model, kernel=on_lattice(psf.kernel, period), kernel_grid=grid)

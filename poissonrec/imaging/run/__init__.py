@@ -1,0 +1,1 @@
+"""Tiles, execution and the verdict, under settings that are given."""
