@@ -10,10 +10,9 @@ from benchmarks.common import Image, Rows, Sections, photographs, real
 from scipy import ndimage
 
 import poissonrec
-from poissonrec.imaging.api import held_in_memory, restore_into
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.reading.opening import open_source
-from poissonrec.imaging.run.driver import prepare, unreported
+from poissonrec.imaging.run.driver import held_in_memory, prepare, run_into
 
 PSF, PRIORS = "gaussian:1.6", ("learned", "tv")
 # The counts, their PSF, and the figure that a result is judged by.
@@ -27,11 +26,11 @@ def with_and_without(case: Case, prior: str, left_out: set[str]) -> list[float]:
     options = Options(psf=psf, prior=prior)
     source = open_source(counts, options)
     whole, figures = prepare(source, options, held_in_memory(options)), []
-    solver: Any = whole.plan.solvers[0]
+    solver: Any = whole.settings.groups[0].solver
     for kept in (solver.corrections, tuple(set(solver.corrections) - left_out)):
-        plan = replace(whole.plan, solvers=(replace(solver, corrections=kept),))
+        group = replace(whole.settings.groups[0], solver=replace(solver, corrections=kept))
         image = np.empty(counts.shape, np.float32)
-        restore_into(image, source, options, replace(whole, plan=plan), unreported)
+        run_into(image, source, replace(whole, settings=replace(whole.settings, groups=(group,))))
         figures.append(figure(image))
     return figures
 

@@ -154,11 +154,11 @@ def caps() -> Rows:
 def terabyte() -> Rows:
     """One core's time on a small window, scaled by the pixels in the tiles of a 16-bit stack."""
     # Imported last: a child's peak memory starts from that of its parent.
-    from poissonrec.imaging.api import restore
+    from poissonrec.imaging.data.progress import unreported
     from poissonrec.imaging.options import Options
     from poissonrec.imaging.reading.opening import open_source
     from poissonrec.imaging.run.budget import Budget, Storage
-    from poissonrec.imaging.run.driver import tile_tasks, unreported
+    from poissonrec.imaging.run.driver import restore, tile_tasks
     from poissonrec.imaging.run.execution import restore_tiles
     from poissonrec.imaging.run.tile import Outputs
     from poissonrec.io import Picture
@@ -171,7 +171,7 @@ def terabyte() -> Rows:
         fixed: dict[str, Any] = {"iterations": 30} if prior == "none" else {"strength": 1}
         options = Options(psf=psf, prior=prior, gain=1, workers=1, max_memory=TERABYTE_CAP, **fixed)
         source = open_source(FOLDER / "noisy.tif", options)
-        plan = restore(source, options)[1]
+        plan = restore(source, options).settings
         parts = tile_tasks(plan, source.layout.frames, [(source.layout.whole,) * 2])
         started = time.process_time()
         restore_tiles(source, parts, Outputs(None), unreported)

@@ -3,7 +3,7 @@
 import time
 from pathlib import Path
 
-from poissonrec.imaging.run.driver import unreported
+from poissonrec.imaging.data.progress import unreported
 from poissonrec.napari.origin import KEY
 from poissonrec.napari.preview import Previewer
 from poissonrec.napari.reader import read_layers

@@ -78,7 +78,6 @@ plain_option = click.option(
 solver_options = together(
     click.option(
         "--method",
-        default="lr",
         metavar="NAME",
         help="lr (accelerated Lucy-Richardson, the default), rmd, adamir or cmp. Variants: "
         "rmd-fast, adamir-fast, cmp-fast, lr-plain, rmd-poincare, "
@@ -94,6 +93,12 @@ solver_options = together(
     click.option("--strength", type=numbers, help="The prior's weight, or auto (the default)."),
     click.option("--iterations", type=int, help="An exact count, in place of the automatic stop."),
     plain_option,
+    click.option(
+        "--settings",
+        type=PATH,
+        help="An earlier output, or a file of --save-settings. What it holds is not chosen again; "
+        "options given beside it win.",
+    ),
 )
 detector_options = together(
     camera_options,
@@ -131,8 +136,11 @@ resource_options = together(
     ),
     workers_option,
 )
+save_psf_option = click.option(
+    "--save-psf", metavar="FILE", help="Also write the PSF that was used."
+)
 side_file_options = together(
-    click.option("--save-psf", metavar="FILE", help="Also write the PSF that was used."),
+    click.option("--save-settings", metavar="FILE.json", help="Also write all that was decided."),
     click.option(
         "--sources", metavar="FILE.csv", help="Also list the point sources, with their fluxes."
     ),
@@ -143,6 +151,7 @@ restoration_options = together(
     solver_options,
     detector_options,
     layout_options,
+    save_psf_option,
     side_file_options,
     resource_options,
 )

@@ -19,7 +19,7 @@ report_option = click.option(
 
 def named_files(options: Mapping[str, Any]) -> list[Path]:
     """The files that image options name, and the models, which are no file."""
-    psfs = options["psf"] if isinstance(options["psf"], tuple) else [options["psf"]]
+    psfs = given if isinstance(given := options.get("psf"), tuple) else [given]
     maps = [value for value in options.values() if isinstance(value, Path)]
     return [*(Path(psf.removeprefix("beads:")) for psf in psfs if psf), *maps]
 

@@ -27,7 +27,8 @@ from poissonrec.cli.reporting import (
 )
 
 if TYPE_CHECKING:
-    from poissonrec.imaging.result import Figure, Result
+    from poissonrec.imaging.result import Result
+    from poissonrec.imaging.settings import Figure
 
 file_options = together(
     click.argument("path", metavar="INPUT", type=PATH),
@@ -50,7 +51,8 @@ def numbers(figure: Figure) -> str:
     return " / ".join(f"{value:.4g}" for value in values)
 
 
-def print_result(result: Result, as_json: bool, psf: str | None = None) -> None:
+def print_result(result: Result, as_json: bool) -> None:
+    psf = result.settings and result.settings.psf_names
     console.print_warnings(result.warnings)
     if as_json:
         console.print_json(result.figures())
@@ -102,14 +104,10 @@ def run(
     overwrite: bool,
     **given: Any,
 ) -> None:
-    from poissonrec.imaging.options import Options
+    from poissonrec.imaging.recalling import make_options
     from poissonrec.jobs.single.files import restore_file
 
-    options = Options(**given)
-    if series and output is None:
-        from poissonrec.jobs.single.naming import series_output
-
-        output = series_output(path, series)
+    options = make_options(given)
     if output and frames:
         check_not_input(output, "The output", [path, *frames])
     check_report(page, overwrite, output, [path, *frames, *named_files(given)])
@@ -120,7 +118,7 @@ def run(
         options = options if scheduler else report.traced_options
     with console.progress_bar(quiet) as progress:
         restore = restore_file if scheduler is None else _on_cluster(scheduler)
-        result, plan = restore(
+        result = restore(
             path,
             output,
             options,
@@ -130,7 +128,5 @@ def run(
             progress=progress,
         )
     if page:
-        report.write(result, plan, command_line(), overwrite)
-    print_result(
-        result, as_json, "; ".join(dict.fromkeys(psf.description for psf in plan.psfs if psf))
-    )
+        report.write(result, command_line(), overwrite)
+    print_result(result, as_json)

@@ -1,12 +1,12 @@
 """`poissonrec tomography`."""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from poissonrec.cli import console, image_options, restoring
+from poissonrec.cli import image_options, restoring
 from poissonrec.cli.image_options import PATH
+from poissonrec.cli.reporting import report_option
 
 
 @click.command("tomography")
@@ -14,11 +14,9 @@ from poissonrec.cli.image_options import PATH
 @click.option("-o", "--output", type=PATH, help="[default: <stem>.restored.<ext> beside SINOGRAM]")
 @click.option(
     "--angles",
-    default="0:180",
-    show_default=True,
     metavar="DEGREES",
     help="START:END spreads the columns evenly, the end left out. Or START:END:STEP, a list such "
-    "as 0,30,60, or a file.",
+    "as 0,30,60, or a file.  [default: 0:180]",
 )
 @image_options.circle_option
 @image_options.solver_options
@@ -31,19 +29,13 @@ from poissonrec.cli.image_options import PATH
 @click.option("--exposure", type=PATH, help="Each bin's sensitivity or attenuation factor.")
 @click.option("--mask", type=PATH, help="Leave out the bins where this image is not zero.")
 @image_options.series_option
-@image_options.workers_option
+@image_options.side_file_options
+@image_options.resource_options
 @image_options.truth_options
+@report_option
 @restoring.printing_options
-def command(
-    path: Path,
-    output: Path | None,
-    series: int,
-    as_json: bool,
-    quiet: bool,
-    overwrite: bool,
-    **given: Any,
-) -> None:
-    """Reconstruct a slice from a parallel-beam emission sinogram.
+def command(angles: str, **given: Any) -> None:
+    """Reconstruct a slice from a parallel-beam emission sinogram, or slices from a stack.
 
     The sinogram has a row for each detector bin and a column for each angle, as
     skimage.transform.radon makes it, and the result is on the scale that iradon would give.
@@ -55,10 +47,6 @@ def command(
       poissonrec tomography spect.npy -o slice.tif --angles 0:360 --exposure efficiency.npy
       poissonrec tomography sinogram.tif --prior none --subsets 8 --iterations 4
     """
-    from poissonrec.jobs.single.sinograms import reconstruct_file
+    from poissonrec.imaging.recalling import USUAL_ANGLES
 
-    with console.progress_bar(quiet) as progress:
-        result = reconstruct_file(
-            path, output, given, series=series, overwrite=overwrite, progress=progress
-        )
-    restoring.print_result(result, as_json)
+    restoring.run(frames=(), scheduler=None, angles=angles or USUAL_ANGLES, **given)

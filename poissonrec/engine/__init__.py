@@ -9,7 +9,16 @@ from poissonrec.engine.loop import solve
 from poissonrec.engine.measures import restricted_gap
 from poissonrec.engine.online import follow_the_regularised_leader, online_mirror_descent, regret
 from poissonrec.engine.oracles import noisy, random_coordinate
-from poissonrec.engine.parts import Geometry, Method, Problem, Progress, Restart
+from poissonrec.engine.parts import (
+    Geometry,
+    Method,
+    Move,
+    Problem,
+    Progress,
+    Restart,
+    Scheme,
+    StepRule,
+)
 from poissonrec.engine.probing import probe
 from poissonrec.engine.restarts import RestartOnProgress, RestartOnRise
 from poissonrec.engine.schemes import (
@@ -45,6 +54,7 @@ __all__ = [
     "Method",
     "MirrorDescent",
     "MirrorProx",
+    "Move",
     "Optimistic",
     "OptimisticDualAveraging",
     "Poincare",
@@ -53,7 +63,9 @@ __all__ = [
     "Restart",
     "RestartOnProgress",
     "RestartOnRise",
+    "Scheme",
     "Solution",
+    "StepRule",
     "Stop",
     "follow_the_regularised_leader",
     "noisy",

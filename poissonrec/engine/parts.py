@@ -88,7 +88,13 @@ class Move:
     """What one iteration did, for an adaptive step rule to learn from.
 
     A scheme that looks ahead also gives the `leading` point, the `guess` of the operator that
-    took it there, and the operator's `value` at it.
+    took it there, and the operator's `value` at it. `step` took it from `before` to `after`.
+
+    Example:
+        >>> import numpy as np
+        >>> from poissonrec import engine
+        >>> engine.Move(0.5, before=np.zeros(1), after=np.ones(1)).after
+        array([1.])
     """
 
     step: float
@@ -100,7 +106,18 @@ class Move:
 
 
 class StepRule(ABC):
-    """A step size from the iteration count and the residuals summed so far."""
+    """A step size from the iteration count and the residuals summed so far.
+
+    Example:
+        >>> import numpy as np
+        >>> from poissonrec import engine
+        >>> class Harmonic(engine.StepRule):
+        ...     def size(self, iteration, residuals):
+        ...         return 1 / (1 + iteration)
+        >>> method = engine.Method(engine.Euclidean(), Harmonic(), engine.MirrorDescent())
+        >>> engine.solve(engine.Problem(lambda x: x - 4, np.zeros(1)), method, 3).last
+        array([3.])
+    """
 
     @abstractmethod
     def size(self, iteration: int, residuals: float) -> float:
@@ -112,7 +129,23 @@ class StepRule(ABC):
 
 
 class Scheme(ABC, Generic[State]):
-    """How oracle calls and prox steps make one iteration."""
+    """How oracle calls and prox steps make one iteration.
+
+    Momentum must go through the geometry's `extrapolate`, which keeps it in the domain.
+
+    Example:
+        >>> import numpy as np
+        >>> from poissonrec import engine
+        >>> class Plain(engine.Scheme):
+        ...     def begin(self, point, geometry):
+        ...         return point
+        ...     def advance(self, state, oracle, geometry, step):
+        ...         after = geometry.prox(state, oracle(state), step)
+        ...         return after, engine.Move(step, state, after)
+        >>> method = engine.Method(engine.Euclidean(), engine.Constant(0.5), Plain())
+        >>> engine.solve(engine.Problem(lambda x: x - 4, np.zeros(1)), method, 2).last
+        array([3.])
+    """
 
     @abstractmethod
     def begin(self, point: Array, geometry: Geometry) -> State:

@@ -1,17 +1,41 @@
-"""Images behind any non-negative operator, from sinograms, and from frames as they arrive."""
+"""Images behind any operator, and the parts from which to build a prior or a method of your own."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from poissonrec.imaging.exported import blur_operator, projection_operator
     from poissonrec.imaging.linear import solve
+    from poissonrec.imaging.model.proximal import ProximalTerm
+    from poissonrec.imaging.priors.base import Prior, StrengthSearch
     from poissonrec.imaging.sinograms import tomography
+    from poissonrec.imaging.solver.recipes import Round
     from poissonrec.imaging.stream import FrameStream
 
-__all__ = ["FrameStream", "solve", "tomography"]
+__all__ = [
+    "FrameStream",
+    "Prior",
+    "ProximalTerm",
+    "Round",
+    "StrengthSearch",
+    "blur_operator",
+    "projection_operator",
+    "solve",
+    "tomography",
+]
 
 # Names are imported on first use, so that no part of imaging waits for the others.
-_HOMES = {"FrameStream": "stream", "solve": "linear", "tomography": "sinograms"}
+_HOMES = {
+    "FrameStream": "stream",
+    "Prior": "priors.base",
+    "ProximalTerm": "model.proximal",
+    "Round": "solver.recipes",
+    "StrengthSearch": "priors.base",
+    "blur_operator": "exported",
+    "projection_operator": "exported",
+    "solve": "linear",
+    "tomography": "sinograms",
+}
 
 
 def __getattr__(name: str) -> Any:

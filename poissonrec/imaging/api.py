@@ -1,68 +1,21 @@
 """The one call that restores an image."""
 
-import time
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from poissonrec.errors import InputError
-from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.deciding import Plan
-from poissonrec.imaging.native.threads import limit_workers
-from poissonrec.imaging.options import Options, PerChannel
+from poissonrec.imaging.data.progress import Progress
+from poissonrec.imaging.options import PerChannel
 from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.recalling import USUAL_METHOD, make_options
 from poissonrec.imaging.result import Result
-from poissonrec.imaging.run.budget import Storage
-from poissonrec.imaging.run.driver import (
-    ExecutionPlan,
-    Progress,
-    prepare,
-    tile_tasks,
-    unreported,
-)
-from poissonrec.imaging.run.execution import run_tiles
-from poissonrec.imaging.run.summary import sum_up
-
-
-def held_in_memory(options: Options) -> Storage:
-    return Storage(held=4 * (1 + options.trace + (options.uncertainty is True)))
-
-
-def restore_into(
-    image: Any, source: Source, options: Options, execution_plan: ExecutionPlan, progress: Progress
-) -> Result:
-    """Fill `image`, an array in memory or on disk."""
-    started, layout, memory_plan = time.perf_counter(), source.layout, execution_plan.memory_plan
-    average = np.empty(layout.shape, np.float32) if options.trace else None
-    outputs = execution_plan.outputs(image, average)
-    parts = tile_tasks(execution_plan.plan, layout.frames, memory_plan.tiling)
-    statistics = run_tiles(source, parts, outputs, memory_plan, progress)
-    return sum_up(
-        source, options, execution_plan.plan, outputs, statistics, started, len(memory_plan.tiling)
-    )
-
-
-def restore(
-    source: Source, options: Options, progress: Progress | None = None
-) -> tuple[Result, Plan]:
-    """Restore in memory, and give the plan that was followed as well."""
-    started, progress = time.perf_counter(), progress or unreported
-    with limit_workers(options.workers):
-        execution_plan = prepare(source, options, held_in_memory(options), progress)
-        image = np.empty(source.layout.shape, np.float32)
-        if options.uncertainty:
-            execution_plan = replace(execution_plan, uncertainty=np.empty_like(image))
-        result = restore_into(image, source, options, execution_plan, progress)
-    return replace(result, seconds=time.perf_counter() - started), execution_plan.plan
+from poissonrec.imaging.run.driver import restore
 
 
 def reconstruct(
     image: Any,
     psf: Any = None,
     *,
-    method: str = "lr",
-    prior: str = "auto",
+    method: Any = USUAL_METHOD,
+    prior: Any = "auto",
     strength: PerChannel | str = "auto",
     iterations: int | None = None,
     gain: PerChannel = None,
@@ -86,6 +39,9 @@ def reconstruct(
     sources: bool = False,
     uncertainty: bool = False,
     colour_mosaic: bool | None = None,
+    settings: Any = None,
+    noise: str | None = None,
+    weights: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
     """Denoise an image, and deblur it if there is a PSF. The result is in the input's units.
@@ -95,8 +51,10 @@ def reconstruct(
         psf: An array, a path, a model such as `"gaussian:1.6"`, or a list with one for each
             channel. `"optics"` takes it from the file's optics, `"estimate"` from the image, and
             `"auto"` from the optics where the file states them and else from the image.
-        method: `lr`, `rmd`, `adamir`, `cmp`, or one of their variants.
-        prior: `learned`, `tv`, `hessian`, `roughness` or `none`; `auto` chooses from the data.
+        method: `lr`, `rmd`, `adamir`, `cmp`, or one of their variants; or a recipe, which turns an
+            `imaging.Round` into an `engine.Method`.
+        prior: `learned`, `tv`, `hessian`, `roughness` or `none`; `auto` chooses from the data. Or
+            an `imaging.Prior`, or any `f(image, sigma)` that removes white Gaussian noise.
         strength: The prior's weight.
         iterations: An exact count, in place of the automatic stop.
         gain, offset, read_noise: `value = gain * photons + offset + N(0, read_noise²)`. Each is
@@ -123,6 +81,9 @@ def reconstruct(
         uncertainty: Also give each pixel's standard error, as `result.uncertainty`.
         colour_mosaic: Whether the image is a sensor's raw mosaic, whose colours are restored
             apart. By default the file or the pixels tell.
+        settings: An earlier result's `settings`, or a path, a `Picture` or a record that has them.
+            Nothing that they hold is chosen again. Options given beside them win.
+        noise, weights: Only so that a record can be passed as `**picture.settings`.
         progress: Called with the stage of the work and the share of it that is done.
 
     Raises:
@@ -136,7 +97,5 @@ def reconstruct(
         (20, True)
     """
     given = {name: value for name, value in locals().items() if name not in ("image", "progress")}
-    if not all(isinstance(wish, bool | np.bool_) for wish in (sources, uncertainty)):
-        raise InputError("sources and uncertainty are True or False; they are part of the result.")
-    options = Options(**given)
-    return restore(open_source(image, options), options, progress)[0]
+    options = make_options(given)
+    return restore(open_source(image, options), options, progress)

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from poissonrec.imaging.camera.wording import findings
-from poissonrec.imaging.decide.cameras import measure_cameras
+from poissonrec.imaging.decide.cameras import Cameras
+from poissonrec.imaging.decide.notes import header_notes
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.reading.opening import open_source
-from poissonrec.imaging.run.notes import header_notes
 from poissonrec.io import Picture
 
 
 def describe(picture: Picture, axes: str | None) -> dict[str, Any]:
     options = Options(axes=axes)
     source = open_source(picture, options)
-    cameras, _ = measure_cameras(source, options)
+    cameras = Cameras(source, options).found
     channels: list[dict[str, Any]] = [
         {
             "minimum": np.inf,

@@ -7,7 +7,7 @@ import numpy as np
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.source import Source, fit_map
-from poissonrec.imaging.decide.cameras import measure_cameras
+from poissonrec.imaging.decide.cameras import Cameras
 from poissonrec.imaging.metrics import kl_loss, psnr, ssim
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.reading.given_psfs import load_psfs
@@ -23,7 +23,7 @@ def _observed_loss(estimate: Source, observed: Any, options: Options) -> tuple[f
         raise InputError(
             f"the observation is {seen.layout.shape} and the estimate is {layout.shape}."
         )
-    cameras, _ = measure_cameras(replace(estimate, original=seen), options)
+    cameras = Cameras(replace(estimate, original=seen), options).found
     psfs, loss = load_psfs(estimate, options.psf), 0.0
     for channel, (found, psf) in enumerate(zip(cameras, psfs, strict=True)):
         camera = replace(found, curve=None, gain=1.0 if found.noiseless else found.gain)

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,12 @@ import numpy as np
 from poissonrec.errors import InputError
 from poissonrec.imaging.camera.known import Known
 from poissonrec.imaging.data.memory import parse_size
-from poissonrec.imaging.priors.table import AUTO, PRIOR_KINDS
-from poissonrec.imaging.solver.methods import METHODS
+from poissonrec.imaging.priors.base import Prior
+from poissonrec.imaging.priors.own import own_prior
+from poissonrec.imaging.priors.table import AUTO, NO_PRIOR, PRIOR_KINDS
+from poissonrec.imaging.settings import Settings
+from poissonrec.imaging.solver.estimator import SolverSettings
+from poissonrec.imaging.solver.methods import METHODS, ImageMethod, own_method
 
 PRIORS = (AUTO, *PRIOR_KINDS)
 # One number for all channels, or one for each.
@@ -51,8 +55,8 @@ class Options:
     """`reconstruct` documents each field."""
 
     psf: Any = None
-    method: str = "lr"
-    prior: str = "auto"
+    method: Any = "lr"
+    prior: Any = "auto"
     strength: PerChannel | str = "auto"
     iterations: int | None = None
     gain: PerChannel = None
@@ -78,17 +82,31 @@ class Options:
     uncertainty: Any = False
     save_psf: Any = False
     colour_mosaic: bool | None = None
+    save_settings: Any = False
+    # What was decided before. `make_options` takes it in any form.
+    settings: Settings | None = None
+    # `tomography` documents these. Only a sinogram has angles.
+    angles: Any = None
+    circle: bool = True
+    subsets: int | None = None
+    batch_size: int | None = None
 
     def __post_init__(self) -> None:
         for name, default, known in (("method", "lr", METHODS), ("prior", "auto", PRIORS)):
-            chosen = str(getattr(self, name) or default).lower()
+            given = getattr(self, name)
+            if callable(given) or isinstance(given, Prior | ImageMethod):
+                object.__setattr__(
+                    self, name, own_prior(given) if name == "prior" else own_method(given)
+                )
+                continue
+            chosen = str(given or default).lower()
             chosen = default if chosen == "auto" else chosen
             if chosen not in known:
                 raise InputError(f"there is no {name} {chosen!r}; choose from {', '.join(known)}.")
             object.__setattr__(self, name, chosen)
         if isinstance(self.strength, str) and self.strength == "auto":
             object.__setattr__(self, "strength", None)
-        for name in ("sources", "uncertainty", "save_psf"):
+        for name in ("sources", "uncertainty", "save_psf", "save_settings"):
             object.__setattr__(self, name, getattr(self, name) or False)
         anything = -math.inf
         limits = {
@@ -105,13 +123,28 @@ class Options:
                     check_number(flag, v, least, strict=name == "gain") for v in entries
                 )
                 object.__setattr__(self, name, checked[0] if len(checked) == 1 else checked)
-        for name in ("iterations", "workers"):
+        for name in ("iterations", "workers", "subsets", "batch_size"):
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, check_count(name, getattr(self, name)))
+                object.__setattr__(
+                    self, name, check_count(name.replace("_", "-"), getattr(self, name))
+                )
+        if self.subsets and self.batch_size:
+            raise InputError("--subsets and --batch-size both cut the data up; give only one.")
         if self.max_memory is not None:
             object.__setattr__(self, "max_memory", parse_size(self.max_memory))
         if self.data_range is not None:
             check_number("data-range", self.data_range, 0, strict=True)
+
+    @property
+    def own_parts(self) -> list[str]:
+        parts = {"method": self.method, "prior": self.prior}
+        return [f"the {kind} {part}" for kind, part in parts.items() if not isinstance(part, str)]
+
+    @property
+    def bare_solver(self) -> SolverSettings:
+        """What is given of the solver, short of its prior."""
+        solver = SolverSettings(self.method, NO_PRIOR, 0.0, self.iterations)
+        return replace(solver, corrections=()) if self.plain else solver
 
     def known(self, channel: int, channels: int) -> Known:
         names = ("gain", "offset", "read_noise", "saturation")

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from poissonrec.imaging.settings import Figure, Settings
+
 Curve = NDArray[np.float64]
-# A number, or a list with one for each channel where the channels differ.
-Figure = float | list[float]
 # Beyond these variances of the normalised residuals, what was removed is not just noise.
 LEAST_RESIDUAL, MOST_RESIDUAL = 0.4, 1.15
 # Heavy tails raise that variance too, so a warning needs more, or this much over many pixels.
@@ -54,6 +54,7 @@ class Result:
         shifts, rotations: Where frames were combined, how far the scene lay in each from where the
             first has it, as (Z,) Y and X in pixels, and its turn about the middle in degrees from
             X towards Y. A frame that was left out has None.
+        settings: All that was decided. Given as `settings=`, it repeats the run.
 
     Example:
         >>> import numpy as np, poissonrec
@@ -90,6 +91,7 @@ class Result:
     uncertainty: NDArray[np.float32] | None = field(default=None, repr=False)
     shifts: list[list[float] | None] | None = None
     rotations: list[float | None] | None = None
+    settings: Settings | None = field(default=None, repr=False)
 
     @property
     def lost_signal(self) -> bool:
@@ -117,7 +119,7 @@ class Result:
 
     def figures(self) -> dict[str, Any]:
         """The JSON keys. The scores are present only if there was a truth."""
-        left_out = {"image", "average", "history", "psf", "sources", "uncertainty"}
+        left_out = {"image", "average", "history", "psf", "sources", "uncertainty", "settings"}
         if self.shifts is None:
             left_out |= {"shifts", "rotations"}
         if self.psnr is None:

@@ -16,11 +16,11 @@ from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.operators.varying import VaryingBlur
 from poissonrec.imaging.options import Options, PerChannel, check_count, check_number
 from poissonrec.imaging.psf import Psf
-from poissonrec.imaging.reading.given_psfs import load_psfs, with_psf
+from poissonrec.imaging.reading.given_psfs import load_psfs
 from poissonrec.imaging.reading.opening import open_source
-from poissonrec.imaging.reading.reading import ChannelModel
-from poissonrec.imaging.reading.readings import gather
 from poissonrec.imaging.reading.scanning import field_of_view, line_integrals, scanner_for
+from poissonrec.imaging.reading.views import known_parts
+from poissonrec.imaging.settings import Group
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,12 @@ def blurred(volume: NDArray[Any], psf: Psf | None, period: int = 1) -> NDArray[n
     """One channel through the PSF. The scene goes on past the frame as its mirror image."""
     if psf is None:
         return volume.astype(np.float64)
-    model = with_psf(ChannelModel((), ()), psf, period)
-    if model.kernel_grid is None:
+    model = Group((), (), psf, period=period)
+    if model.grid is None:
         # Not the model's own operator, which may save time on a wide PSF by approximating it.
         operator = blur(model.kernel, volume.shape)
     else:
-        operator = VaryingBlur(model.kernel_grid, volume.shape, (0, 0), volume.shape[1:])
+        operator = VaryingBlur(model.grid, volume.shape, (0, 0), volume.shape[1:])
     sizes = zip(operator.corner, volume.shape, operator.scene_shape, strict=True)
     scene = np.pad(volume, [(at, whole - at - n) for at, n, whole in sizes], mode="symmetric")
     return operator.project(as_volume(scene)).astype(np.float64)
@@ -83,7 +83,7 @@ def _sinogram(
     scanner, camera = scanner_for(scene.shape, angles, circle), options.known(0, 1)
     seen = field_of_view(scene, scanner)
     signal = line_integrals(seen, scanner)
-    observed = _exposed(signal, gather(signal, options).background, camera, {}, rng)
+    observed = _exposed(signal, known_parts(signal, vars(options))[1], camera, {}, rng)
     lost = 1 - seen.sum() / scene.sum()
     note = f"{lost:.1%} of the light is outside the circle and was left out; --no-circle keeps it."
     truth = ((camera.gain or 1.0) * seen).astype(np.float32)

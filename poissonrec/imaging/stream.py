@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.api import restore
 from poissonrec.imaging.data.frames import FrameMean
+from poissonrec.imaging.data.progress import Progress
 from poissonrec.imaging.data.source import Map, as_picture
-from poissonrec.imaging.options import Options
 from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.recalling import make_options
 from poissonrec.imaging.result import Result
-from poissonrec.imaging.run.driver import Progress
+from poissonrec.imaging.run.driver import restore
 from poissonrec.io import Picture
 
 # The camera is measured on the first few frames: in a mean, whole photons can no longer be seen.
@@ -44,7 +44,7 @@ class FrameStream:
             raise InputError("a stream always combines its frames; leave combine_frames out.")
         if options.get("temporal"):
             raise InputError("a stream is of a still scene; give reconstruct the whole movie.")
-        self._options = Options(psf=psf, **options)
+        self._options = make_options({"psf": psf, **options})
         self._mean = FrameMean()
         self._first: list[Picture] = []
         self._result: Result | None = None
@@ -76,5 +76,5 @@ class FrameStream:
             layout = replace(source.layout, shape=singles.shape, axes="T" + source.layout.axes)
             original = Map(singles, layout)
             source = replace(source, original=original, combined=self.count)
-            self._result = restore(source, self._options, progress)[0]
+            self._result = restore(source, self._options, progress)
         return self._result

@@ -8,22 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.layout import SPATIAL, Layout, Region
+from poissonrec.imaging.data.progress import Progress
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.deciding import Plan
 from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.priors.learned.network import GRID
 from poissonrec.imaging.reading.opening import open_source
 from poissonrec.imaging.run.budget import Storage
-from poissonrec.imaging.run.driver import Progress, prepare, tile_tasks
+from poissonrec.imaging.run.driver import prepare, tile_tasks
 from poissonrec.imaging.run.execution import restore_tiles
 from poissonrec.imaging.run.tile import Outputs
 from poissonrec.imaging.run.tiling import halo_for
+from poissonrec.imaging.settings import Settings
 from poissonrec.io import Picture
 from poissonrec.io.core.lazy import Box, LazyArray, box_shape
 from poissonrec.napari.origin import Origin
 from poissonrec.napari.request import Request
-from poissonrec.napari.run import dropped_dimension, plan_notes
+from poissonrec.napari.run import dropped_dimension, settings_notes
 
 # Values that take about a second to restore, without blur and with it.
 SHARP_VALUES, BLURRED_VALUES = 400_000, 160_000
@@ -69,9 +70,9 @@ def _around(core: Region, halo: list[int], volume: tuple[int, ...]) -> Region:
     return tuple(window)
 
 
-def affordable_tile(layout: Layout, plan: Plan, seen: Region) -> tuple[Region, Region]:
+def affordable_tile(layout: Layout, settings: Settings, seen: Region) -> tuple[Region, Region]:
     """The middle of what is seen, and the window around it that is solved."""
-    kernels = [psf.kernel for psf in plan.psfs if psf]
+    kernels = [psf.kernel for psf in settings.psfs if psf]
     # Half the overlap of tiles: a faint seam at a preview's rim does no harm.
     halo = [reach // 2 for reach in halo_for(kernels)]
     budget = (BLURRED_VALUES if kernels else SHARP_VALUES) / layout.channels
@@ -88,13 +89,15 @@ class Previewer:
     """Measuring the image takes longer than a preview, so it is done once for each request."""
 
     def __init__(self) -> None:
-        self._last: tuple[Request, Source, Plan] | None = None
+        self._last: tuple[Request, Source, Settings] | None = None
 
-    def _planned(self, request: Request, options: Options, report: Progress) -> tuple[Source, Plan]:
+    def _planned(
+        self, request: Request, options: Options, report: Progress
+    ) -> tuple[Source, Settings]:
         last = self._last
         if last is None or not _asks_the_same(last[0], request):
             source = open_source(request.origin.picture, options)
-            last = request, source, prepare(source, options, Storage(), report).plan
+            last = request, source, prepare(source, options, Storage(), report).settings
             self._last = last
         return last[1:]
 
@@ -102,17 +105,17 @@ class Previewer:
         """`visible` has a slice for each of the input's dimensions."""
         options = request.options()
         with limit_workers(options.workers):
-            source, plan = self._planned(request, options, report)
+            source, settings = self._planned(request, options, report)
             layout, dropped = source.layout, dropped_dimension(source)
             spans = [span for dim, span in enumerate(visible) if dim != dropped]
             seen = _region(layout, spans)
-            window, core = affordable_tile(layout, plan, seen)
+            window, core = affordable_tile(layout, settings, seen)
             box = _box(layout, spans, core)
             frame = tuple(s.start for s, a in zip(box, layout.axes, strict=True) if a in "TQ")
             patch = _Patch(layout.shape, box)
-            tasks = tile_tasks(plan, [frame], [(window, core)])
+            tasks = tile_tasks(settings, [frame], [(window, core)])
             restore_tiles(source, tasks, Outputs(patch), report)
-        notes = plan_notes(plan, options)
+        notes = settings_notes(settings)
         if core != seen:
             notes.insert(0, "The preview covers the middle of the view; pan to see other parts.")
         origin = request.origin.holding(Picture(patch.values, layout.axes), dropped)

@@ -11,10 +11,11 @@ import click
 from poissonrec.cli.denoise import command as denoise
 from poissonrec.errors import InputError
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.recalling import make_options
 from poissonrec.napari.origin import Origin, Shown
 
 # The widget has controls of its own for these, or no use for them.
-NOT_IN_FORM = ("psf", "sources", "uncertainty", "save_psf")
+NOT_IN_FORM = ("psf", "sources", "uncertainty", "save_psf", "save_settings")
 
 
 def form_options() -> list[click.Option]:
@@ -45,7 +46,9 @@ class Request:
         except click.UsageError as error:
             raise InputError(error.format_message()) from None
         given = {str(option.name): parsed[str(option.name)] for option in form_options()}
-        return Options(psf=self.psf, uncertainty=self.uncertainty, sources=self.sources, **given)
+        return make_options(
+            given | {name: getattr(self, name) for name in ("psf", "uncertainty", "sources")}
+        )
 
     @property
     def psf_is_unsaved(self) -> bool:

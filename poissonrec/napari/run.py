@@ -7,15 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.cli.restoring import numbers
-from poissonrec.imaging.api import restore
+from poissonrec.imaging.data.progress import Progress
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.deciding import Plan
-from poissonrec.imaging.options import Options
 from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.record import to_record
 from poissonrec.imaging.result import Result
-from poissonrec.imaging.run.driver import Progress
-from poissonrec.imaging.run.summary import settings_of
-from poissonrec.jobs.single.settings import recorded_settings
+from poissonrec.imaging.run.driver import restore
+from poissonrec.imaging.settings import Settings
 from poissonrec.napari.origin import Origin
 from poissonrec.napari.request import Request
 from poissonrec.napari.residual import residual_of
@@ -40,37 +38,40 @@ def dropped_dimension(source: Source) -> int | None:
     return before.axes.index("T") if len(before.axes) > len(source.layout.axes) else None
 
 
-def _choices(plan: Plan, options: Options) -> list[str]:
-    chosen = settings_of(plan, options)
+def _choices(settings: Settings) -> list[str]:
+    chosen = settings.figures()
     gain, offset, noise = (numbers(chosen[name]) for name in ("gain", "offset", "read_noise"))
     strength = "" if chosen["prior"] == "none" else f", strength {numbers(chosen['strength'])}"
     return [
         f"Camera: gain {gain}, offset {offset}, read noise {noise}.",
-        *dict.fromkeys(f"PSF: {psf.description}." for psf in plan.psfs if psf),
+        *dict.fromkeys(f"PSF: {psf.description}." for psf in settings.psfs if psf),
         f"Prior: {chosen['prior']}{strength}.",
     ]
 
 
-def plan_notes(plan: Plan, options: Options) -> list[str]:
-    return [*_choices(plan, options), *plan.notes]
+def settings_notes(settings: Settings) -> list[str]:
+    return [*_choices(settings), *settings.notes]
 
 
 def run(request: Request, report: Progress) -> Restored:
     given, options = request.origin, request.options()
     source = open_source(given.picture, options)
-    result, plan = restore(source, options, report)
+    result = restore(source, options, report)
+    settings = result.settings
+    assert settings
     dropped = dropped_dimension(source)
-    settings = recorded_settings(plan, options, result.iterations)
-    picture = replace(given.picture, data=result.image, axes=result.axes, settings=settings)
+    picture = replace(
+        given.picture, data=result.image, axes=result.axes, settings=to_record(settings)
+    )
     origin = replace(
         given.holding(picture, dropped),
         like=replace(given.like or given.picture, axes=source.original.layout.axes),
         name=f"{given.name}.restored",
     )
     residual = (
-        residual_of(source, options, plan, result.image, report) if request.residual else None
+        residual_of(source, options, settings, result.image, report) if request.residual else None
     )
-    notes = [f"Done in {result.seconds:.1f} s: {result.verdict}.", *_choices(plan, options)]
+    notes = [f"Done in {result.seconds:.1f} s: {result.verdict}.", *_choices(settings)]
     if result.psnr is not None:
         notes.append(f"PSNR: {result.psnr:.2f} dB, from {result.psnr_input:.2f} dB.")
     if result.sources is not None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Generic, TypeVar
 
-from poissonrec.imaging.run.driver import Progress
+from poissonrec.imaging.data.progress import Progress
 
 Outcome = TypeVar("Outcome")
 

@@ -23,7 +23,7 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.run.driver import Progress
+from poissonrec.imaging.data.progress import Progress
 from poissonrec.io.core.axes import describe_shape
 from poissonrec.io.writing import default_output
 from poissonrec.napari.choosers import LayerChooser, PsfChooser

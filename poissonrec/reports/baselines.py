@@ -13,7 +13,7 @@ from poissonrec.imaging.data.source import Map
 from poissonrec.imaging.decide.chooser import lowest_step
 from poissonrec.imaging.decide.heldout import HeldOut
 from poissonrec.imaging.model.observation import Observation
-from poissonrec.imaging.reading.reading import ChannelModel
+from poissonrec.imaging.settings import Group
 from poissonrec.reports.case import Case, as_scene
 from poissonrec.reports.filters import Baseline, Filter, Photons
 
@@ -26,8 +26,8 @@ class Tuned:
     def __str__(self) -> str:
         return self.filter.wording.format(self.setting)
 
-    def scene(self, observation: Observation, channel_model: ChannelModel) -> Volume:
-        frame = self.filter.apply(Photons.of(observation, channel_model.kernel), self.setting)
+    def scene(self, observation: Observation, group: Group) -> Volume:
+        frame = self.filter.apply(Photons.of(observation, group.kernel), self.setting)
         return as_scene(observation, frame)
 
 
@@ -45,33 +45,26 @@ def _search(baseline: Baseline, loss: Callable[[Tuned], float]) -> Tuned:
     return min(tried, key=tried.__getitem__)
 
 
-def tune_blind(
-    baseline: Baseline, channel_model: ChannelModel, samples: Sequence[Observation]
-) -> Tuned:
+def tune_blind(baseline: Baseline, group: Group, samples: Sequence[Observation]) -> Tuned:
     """The setting that best predicts a share of these samples' photons from the rest."""
     splits = [HeldOut(sample, seed) for seed, sample in enumerate(samples)]
 
     def loss(tuned: Tuned) -> float:
-        losses = (split.losses(tuned.scene(split.fitted, channel_model)) for split in splits)
+        losses = (split.losses(tuned.scene(split.fitted, group)) for split in splits)
         return sum(float(part.sum(dtype=np.float64)) for part in losses)
 
     return _search(baseline, loss)
 
 
-def tune(
-    baseline: Baseline, case: Case, channel_model: ChannelModel, windows: Sequence[Window]
-) -> Tuned:
+def tune(baseline: Baseline, case: Case, group: Group, windows: Sequence[Window]) -> Tuned:
     """Against the truth if there is one: an advantage that the methods do not get."""
-    observations = [case.observe(channel_model, window) for window in windows]
+    observations = [case.observe(group, window) for window in windows]
     if case.source.truth is None:
-        return tune_blind(baseline, channel_model, [seen.observation for seen in observations])
-    truths = [case.truth(channel_model, window).astype(np.float64) for window in windows]
+        return tune_blind(baseline, group, [seen.observation for seen in observations])
+    truths = [case.truth(group, window).astype(np.float64) for window in windows]
 
     def loss(tuned: Tuned) -> float:
-        images = (
-            seen.in_file_units(tuned.scene(seen.observation, channel_model))
-            for seen in observations
-        )
+        images = (seen.in_file_units(tuned.scene(seen.observation, group)) for seen in observations)
         pairs = zip(images, truths, strict=True)
         return sum(float(np.nansum(np.square(image - truth))) for image, truth in pairs)
 
@@ -83,15 +76,13 @@ def filtered(case: Case, settings: Sequence[Tuned]) -> NDArray[np.float32]:
     layout = case.source.layout
     image = np.empty(layout.shape, np.float32)
     by_channels = {
-        s.channels: tuned for s, tuned in zip(case.plan.channel_models, settings, strict=True)
+        s.channels: tuned for s, tuned in zip(case.settings.groups, settings, strict=True)
     }
-    for channel_model, (frame, region) in case.parts():
-        seen = case.observe(channel_model, (frame, region))
-        values = seen.in_file_units(
-            by_channels[channel_model.channels].scene(seen.observation, channel_model)
-        )
-        planes = np.split(values, len(channel_model.channels))
-        for channel, part in zip(channel_model.channels, planes, strict=True):
+    for group, (frame, region) in case.parts():
+        seen = case.observe(group, (frame, region))
+        values = seen.in_file_units(by_channels[group.channels].scene(seen.observation, group))
+        planes = np.split(values, len(group.channels))
+        for channel, part in zip(group.channels, planes, strict=True):
             layout.write(image, frame, channel, region, part)
     return image
 

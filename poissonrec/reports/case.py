@@ -13,16 +13,20 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Volume, as_volume
 from poissonrec.imaging.data.sampling import Window
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.deciding import Plan, make_plan, telling_windows
+from poissonrec.imaging.decide.deciding import Decider
+from poissonrec.imaging.decide.windows import telling_windows
 from poissonrec.imaging.metrics import decibels, plane_similarity
 from poissonrec.imaging.model.observation import Observation
-from poissonrec.imaging.operators.base import FrameOperator
+from poissonrec.imaging.model.overlay import over_scene
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.reading.given_psfs import asks_for_estimate, load_psfs
 from poissonrec.imaging.reading.opening import open_source
-from poissonrec.imaging.reading.reading import ChannelModel, Reading
+from poissonrec.imaging.reading.points import channel_points
+from poissonrec.imaging.reading.reading import Reading
+from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.run.driver import truth_range
 from poissonrec.imaging.run.verdict import fit_sums
+from poissonrec.imaging.settings import Group, Settings
 from poissonrec.imaging.simulation import simulate
 from poissonrec.io import open_image
 
@@ -32,18 +36,17 @@ WINDOWS = 8
 
 def as_scene(observation: Observation, frame: Volume) -> Volume:
     """A frame of photons continued past its edges, in the same way for every method."""
-    assert isinstance(observation.operator, FrameOperator)
     return as_volume(observation.operator.extend(np.maximum(frame, 0)))
 
 
 @dataclass(frozen=True)
 class Case:
-    """The plan gives the cameras and the PSFs that all methods share."""
+    """The settings give the cameras and the PSFs that all methods share."""
 
     name: str
     source: Source
     options: Options
-    plan: Plan
+    settings: Settings
     peak: float | None = None
 
     @property
@@ -52,7 +55,7 @@ class Case:
 
     @property
     def is_blurred(self) -> bool:
-        return any(channel_model.kernel is not None for channel_model in self.plan.channel_models)
+        return any(group.kernel is not None for group in self.settings.groups)
 
     @cached_property
     def data_range(self) -> float:
@@ -61,47 +64,49 @@ class Case:
     @cached_property
     def windows(self) -> list[list[Window]]:
         """For each group of channels."""
-        return [
-            telling_windows(self.source, channel_model, WINDOWS)
-            for channel_model in self.plan.channel_models
-        ]
+        return [telling_windows(self.source, group, WINDOWS) for group in self.settings.groups]
 
-    def parts(self) -> Iterator[tuple[ChannelModel, Window]]:
+    def parts(self) -> Iterator[tuple[Group, Window]]:
         layout = self.source.layout
         for frame in layout.frames:
-            for channel_model in self.plan.channel_models:
-                yield channel_model, (frame, layout.whole)
+            for group in self.settings.groups:
+                yield group, (frame, layout.whole)
 
-    def observe(self, channel_model: ChannelModel, window: Window) -> Reading:
+    def observe(self, group: Group, window: Window) -> Reading:
         # Results are held against a frame's own photons.
-        return Reading(replace(self.source, neighbours=None), channel_model, *window)
+        return observe(replace(self.source, neighbours=None), group, *window)
 
-    def truth(self, channel_model: ChannelModel, window: Window) -> Volume:
+    def truth(self, group: Group, window: Window) -> Volume:
         assert self.source.truth is not None
         frame, region = window
+        return np.concatenate([self.source.truth.read(frame, c, region) for c in group.channels])
+
+    def piece(self, image: Any, group: Group, window: Window) -> Volume:
+        frame, region = window
         return np.concatenate(
-            [self.source.truth.read(frame, c, region) for c in channel_model.channels]
+            [self.source.layout.read(image, frame, c, region) for c in group.channels]
         )
 
-    def scene(
-        self, image: Any, channel_model: ChannelModel, window: Window, observation: Observation
-    ) -> Volume:
-        """A piece of an estimate in the file's units, as the scene behind the observation."""
-        (frame, region), planes = window, []
-        for channel, camera in zip(channel_model.channels, channel_model.cameras, strict=True):
-            counts = camera.to_counts(self.source.layout.read(image, frame, channel, region))
-            planes.append(counts if self.source.exposure is None else counts - camera.pedestal)
-        photons = np.concatenate(planes)
-        if (blank := ~np.isfinite(photons)).any():
-            photons[blank] = observation.operator.crop(observation.pilot)[blank]
-        return as_scene(observation, photons)
+    def explained(
+        self, image: Any, group: Group, window: Window, ours: bool
+    ) -> tuple[Observation, Volume]:
+        """The photons over a piece of an estimate, and those that it would give."""
+        seen = self.observe(group, window)
+        scene = seen.as_scene(self.piece(image, group, window))
+        observation = over_scene(seen.observation, scene)
+        frame = seen.observation.operator.crop(scene)
+        if ours:
+            # Points are drawn on pixels, and were fitted between them.
+            found = channel_points(group, observation)
+            frame, observation = frame - found.drawn[0], found.as_background(observation)
+        return observation, observation.expected(as_volume(observation.operator.extend(frame)))
 
     def kl_loss(self, image: Any) -> float:
         total = 0.0
-        for channel_model, window in self.parts():
-            observation = self.observe(channel_model, window).observation
-            scene = self.scene(image, channel_model, window, observation)
-            total += fit_sums(observation, scene, (slice(None),) * 3)["kl"]
+        for group, window in self.parts():
+            seen = self.observe(group, window)
+            scene = seen.as_scene(self.piece(image, group, window))
+            total += fit_sums(seen.observation, scene, (slice(None),) * 3)["kl"]
         return total
 
     def likeness(self, image: Any) -> tuple[float | None, float | None]:
@@ -153,16 +158,16 @@ class Request:
             picture = replace(picture, data=made.observed)
             options = replace(options, truth=made.truth, **camera)
         source = open_source(picture, options)
-        # With the prior and its strength fixed, planning only measures the camera.
-        plan = make_plan(source, replace(options, prior="tv", strength=1.0))
-        if source.truth is None and all(camera.noiseless for camera in plan.cameras):
+        # With the prior and its strength fixed, deciding only measures the camera.
+        settings = Decider(source, replace(options, prior="tv", strength=1.0)).decide()
+        if source.truth is None and all(camera.noiseless for camera in settings.cameras):
             raise InputError(
                 f"{self.path} shows no noise, so there are no photons to hold out; give --peak to "
                 "simulate an observation of it, or --gain if it is one."
             )
         if asks_for_estimate(source, options.psf):
-            options = replace(options, psf=list(plan.psfs))
-        return Case(self.name, source, options, plan, self.peak)
+            options = replace(options, psf=list(settings.psfs))
+        return Case(self.name, source, options, settings, self.peak)
 
 
 def short_names(paths: Sequence[Path]) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from poissonrec.imaging.run.driver import Progress
+from poissonrec.imaging.data.progress import Progress
 from poissonrec.reports.case import Request
 from poissonrec.reports.contest import Contest, Entry, chosen_methods
 from poissonrec.reports.panel import Panel, make_panel
@@ -121,9 +121,9 @@ def compare(
         has_truth = case.source.truth is not None
         pictures = min(len(requests), MOST_PICTURED) * (len(names) + 1)
         view = choose_view(case, pictures) if done < MOST_PICTURED else None
-        panels.append(make_panel(case, entries, view, case.plan.notes))
+        panels.append(make_panel(case, entries, view, case.settings.notes))
         blocks.append({e.row.method: _in_blocks(e.losses) for e in entries if e.losses is not None})
         place = f"{case.title}: " if len(requests) > 1 else ""
-        warnings += [place + note for note in case.plan.notes]
+        warnings += [place + note for note in case.settings.notes]
         warnings += [f"{place}{e.row.method} failed: {e.row.error}" for e in entries if e.row.error]
     return Comparison(panels, "psnr" if has_truth else "held_out_loss", blocks, warnings)

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.api import held_in_memory, restore_into
 from poissonrec.imaging.data.sampling import spread_windows
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.deciding import Plan
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.priors.table import PRIOR_KINDS
 from poissonrec.imaging.result import Result
-from poissonrec.imaging.run.driver import ExecutionPlan, prepare, unreported
+from poissonrec.imaging.run.driver import Prepared, held_in_memory, prepare, run_into
 from poissonrec.imaging.run.tile import Outputs, TileTask, restore_tile
+from poissonrec.imaging.settings import Settings
 from poissonrec.imaging.solver.methods import METHODS
 from poissonrec.reports.baselines import filtered, tune, untouched
 from poissonrec.reports.case import Case
@@ -59,7 +58,7 @@ class Entry:
 
 
 def result_row(name: str, result: Result) -> Row:
-    prior = PRIOR_KINDS[result.prior].title
+    prior = kind.title if (kind := PRIOR_KINDS[result.prior]) else "no prior"
     strengths = " / ".join(f"{value:.3g}" for value in np.ravel(result.strength))
     strength = "" if result.prior == "none" else f" of strength {strengths}"
     return Row(
@@ -82,9 +81,9 @@ def input_entry(case: Case) -> Entry:
     return Entry(row, image)
 
 
-def _restore(source: Source, options: Options, execution_plan: ExecutionPlan) -> Result:
-    image = np.empty(source.layout.shape, np.float32)
-    return restore_into(image, source, options, execution_plan, unreported)
+def _restore(source: Source, prepared: Prepared, traced: bool) -> Result:
+    prepared = replace(prepared, outputs=replace(prepared.outputs, traced=traced))
+    return run_into(np.empty(source.layout.shape, np.float32), source, prepared)
 
 
 class Contest:
@@ -93,7 +92,7 @@ class Contest:
     def __init__(self, case: Case, seed: int) -> None:
         self._case = case
         self._unseen = Unseen(case, seed) if case.source.truth is None else None
-        self._shared: ExecutionPlan | None = None
+        self._shared: Prepared | None = None
 
     def enter(self, name: str) -> Entry:
         """Whatever goes wrong with one method becomes its row, and the others go on."""
@@ -122,10 +121,8 @@ class Contest:
         case = self._case
         if baseline.deblurs and not case.is_blurred:
             raise InputError("it undoes blur, so it needs --psf.")
-        pairs = zip(case.plan.channel_models, case.windows, strict=True)
-        settings = [
-            tune(baseline, case, channel_model, windows) for channel_model, windows in pairs
-        ]
+        pairs = zip(case.settings.groups, case.windows, strict=True)
+        settings = [tune(baseline, case, group, windows) for group, windows in pairs]
         started = time.perf_counter()
         image = filtered(case, settings)
         seconds = time.perf_counter() - started
@@ -147,30 +144,34 @@ class Contest:
             options = replace(case.options, prior="auto", iterations=None)
         else:
             options = replace(case.options, method=name)
-        execution_plan = self._prepare(options) if name == "default" else self._share(options)
-        self._warm_up(execution_plan.plan)
-        traced = _restore(case.source, replace(options, trace=True), execution_plan)
+        prepared = self._prepare(options) if name == "default" else self._share(options)
+        self._warm_up(prepared.settings)
+        traced = _restore(case.source, prepared, traced=True)
         # Tracing and scoring cost time that a user's run does not spend.
-        timed = _restore(replace(case.source, truth=None), options, execution_plan)
+        timed = _restore(replace(case.source, truth=None), prepared, traced=False)
         row = result_row(name, replace(traced, seconds=timed.seconds))
         return Entry(row, traced.image, self._unseen.of_method(options) if self._unseen else None)
 
-    def _prepare(self, options: Options) -> ExecutionPlan:
+    def _prepare(self, options: Options) -> Prepared:
         return prepare(self._case.source, options, held_in_memory(replace(options, trace=True)))
 
-    def _share(self, options: Options) -> ExecutionPlan:
+    def _share(self, options: Options) -> Prepared:
         """A prior's strength is the same for all methods, so it is searched once."""
         if self._shared is None or options.prior == "none":
             self._shared = self._prepare(options)
-        plan = self._shared.plan
-        own = tuple(solver and replace(solver, method=options.method) for solver in plan.solvers)
-        return replace(self._shared, plan=replace(plan, solvers=own))
-
-    def _warm_up(self, plan: Plan) -> None:
-        """Have the kernels compiled and the network loaded before any clock runs."""
-        source, solver = replace(self._case.source, truth=None), plan.solvers[0]
-        frame, region = spread_windows(source.layout, WARM_UP_PIXELS, 4, 1)[0]
-        part = TileTask(
-            plan.channel_models[0], solver and replace(solver, iterations=2), frame, region, region
+        settings = self._shared.settings
+        groups = [
+            replace(g, solver=g.solver and replace(g.solver, method=options.method))
+            for g in settings.groups
+        ]
+        own = replace(
+            settings, groups=tuple(groups), options={**settings.options, "method": options.method}
         )
-        restore_tile(source, part, Outputs(None))
+        return replace(self._shared, settings=own)
+
+    def _warm_up(self, settings: Settings) -> None:
+        """Have the kernels compiled and the network loaded before any clock runs."""
+        source, group = replace(self._case.source, truth=None), settings.groups[0]
+        frame, region = spread_windows(source.layout, WARM_UP_PIXELS, 4, 1)[0]
+        group = replace(group, solver=group.solver and replace(group.solver, iterations=2))
+        restore_tile(source, TileTask(group, frame, region, region), Outputs(None))

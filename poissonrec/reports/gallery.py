@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from poissonrec.imaging.operators.smoothing import smooth
-from poissonrec.imaging.run.measuring import channel_points
 from poissonrec.reports.case import Case
 from poissonrec.reports.contest import Entry
 from poissonrec.reports.markers import ringed
@@ -45,24 +44,16 @@ class Gallery:
 def _residuals(case: Case, view: View, entry: Entry) -> Floats:
     """Counts less the re-blurred estimate, in standard deviations of the noise."""
     volumes = []
-    for channel_model in case.plan.channel_models:
-        if channel_model.channels[0] not in view.channels:
+    for group in case.settings.groups:
+        if group.channels[0] not in view.channels:
             break
         # Light from around a crop reaches into it.
-        reach = (0, 0, 0, *(() if channel_model.kernel is None else channel_model.kernel.shape))[
-            -3:
-        ]
+        reach = (0, 0, 0, *(() if group.kernel is None else group.kernel.shape))[-3:]
+        reach = view.layout.volume if case.source.uncut else reach
         sides = zip(view.region, reach, view.layout.volume, strict=True)
         around = tuple(slice(max(s.start - n, 0), min(s.stop + n, size)) for s, n, size in sides)
         window = (view.frame, around)
-        observation = case.observe(channel_model, window).observation
-        scene = case.scene(entry.image, channel_model, window, observation)
-        if entry.row.history and channel_model.has_points:
-            # Points are drawn on pixels, and were fitted between them.
-            found = channel_points(channel_model, observation)
-            observation.operator.crop(scene)[...] -= found.drawn[0]
-            observation = found.as_background(observation)
-        model = observation.expected(scene)
+        observation, model = case.explained(entry.image, group, window, bool(entry.row.history))
         excess, variance = (smooth(a, POOLING, False) for a in (observation.counts - model, model))
         pooled = 4 * math.pi * POOLING**2
         # A pool that expects under a photon would otherwise make an alarm of each one that comes.
@@ -70,7 +61,7 @@ def _residuals(case: Case, view: View, entry: Entry) -> Floats:
         scores[observation.weights == 0] = np.nan
         pairs = zip(view.region, around, strict=True)
         inner = tuple(slice(s.start - a.start, s.stop - a.start) for s, a in pairs)
-        volumes += [part[inner] for part in np.split(scores, len(channel_model.channels))]
+        volumes += [part[inner] for part in np.split(scores, len(group.channels))]
     return view.flatten(np.array(volumes[: len(view.channels)], np.float32))
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.decide.deciding import Plan
 from poissonrec.imaging.decide.heldout import FITTED_SHARE
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.result import Result
@@ -62,8 +61,9 @@ class RunReport:
         self._is_small = math.prod(self._source.layout.shape) <= MOST_TRACED_VALUES
         self.traced_options = replace(options, trace=self._is_small)
 
-    def write(self, result: Result, plan: Plan, command: str, overwrite: bool) -> None:
-        case = Case(self._name, self._source, self._options, plan)
+    def write(self, result: Result, command: str, overwrite: bool) -> None:
+        assert result.settings
+        case = Case(self._name, self._source, self._options, result.settings)
         row = result_row(result.method, result)
         given = Row("input", "Input", "as observed", psnr=result.psnr_input)
         if self._is_small:

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from poissonrec.imaging.blind.sample import SHARP
 from poissonrec.imaging.camera.model import Camera
 from poissonrec.imaging.camera.wording import findings
 from poissonrec.imaging.data.layout import Layout
@@ -60,7 +59,7 @@ def _blur(psf: Psf) -> Blur:
 
 
 def _noise_series(case: Case, channel: int, name: str, colour: int) -> list[Series]:
-    camera = case.plan.cameras[channel]
+    camera = case.settings.cameras[channel]
     if (points := camera.transfer) is None or len(points.level) < 2:
         return []
     levels = np.linspace(points.level.min(), points.level.max(), 40)
@@ -92,9 +91,9 @@ def describe_instrument(case: Case) -> Instrument:
     series, cameras = [], []
     for channel, (name, colour) in enumerate(zip(names, colours, strict=False)):
         series += _noise_series(case, channel, name, colour)
-        wording = _wording(case.plan.cameras[channel])
+        wording = _wording(case.settings.cameras[channel])
         cameras.append((colour, f"{name}: {wording}" if name else wording.capitalize()))
-    psfs = case.plan.psfs[:MOST_CHANNELS]
-    blurs = dict.fromkeys(_blur(psf) for psf in psfs if psf and psf.description != SHARP)
+    psfs = case.settings.psfs[:MOST_CHANNELS]
+    blurs = dict.fromkeys(_blur(psf) for psf in psfs if psf and psf.kernel.size > 1)
     noise = chart("Noise variance", "Pixel value", series, may_log="")
     return Instrument(list(blurs), noise, cameras)

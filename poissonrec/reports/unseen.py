@@ -27,23 +27,19 @@ class Unseen:
     """One split of a case's photons, the same for all methods. Each score is a loss a pixel."""
 
     def __init__(self, case: Case, seed: int) -> None:
-        pairs = zip(case.plan.channel_models, case.windows, strict=True)
-        noisy = [
-            (channel_model, windows)
-            for channel_model, windows in pairs
-            if not channel_model.cameras[0].noiseless
-        ]
+        pairs = zip(case.settings.groups, case.windows, strict=True)
+        noisy = [(group, windows) for group, windows in pairs if not group.cameras[0].noiseless]
         seeds = np.random.default_rng(seed)
-        self._setups = [channel_model for channel_model, _ in noisy]
+        self._setups = [group for group, _ in noisy]
         self._splits = [
             [
                 HeldOut(
-                    case.observe(channel_model, at).observation,
+                    case.observe(group, at).observation,
                     int(seeds.integers(FIRST_SEED, 2**31)),
                 )
                 for at in windows
             ]
-            for channel_model, windows in noisy
+            for group, windows in noisy
         ]
         self._fitted = [[split.fitted for split in splits] for splits in self._splits]
         self._recipes: dict[tuple[str, int | None], list[SolverSettings]] = {}
@@ -63,17 +59,14 @@ class Unseen:
     def of_baseline(self, baseline: Baseline) -> Losses:
         pairs = zip(self._setups, self._fitted, strict=True)
         return self._losses(
-            [partial(tune_blind(baseline, s, fitted).scene, channel_model=s) for s, fitted in pairs]
+            [partial(tune_blind(baseline, s, fitted).scene, group=s) for s, fitted in pairs]
         )
 
     def of_method(self, options: Options) -> Losses:
         key = (options.prior, options.iterations)
         # A prior's strength is the same for all methods; a stop without one is not.
         if key not in self._recipes or options.prior == "none":
-            choosers = [
-                Chooser(fitted.copy, options.method, options.iterations, None, options.plain)
-                for fitted in self._fitted
-            ]
+            choosers = [Chooser(fitted.copy, options.bare_solver) for fitted in self._fitted]
             self._recipes[key] = choose(choosers, options.prior)
 
         def estimate(solver: SolverSettings, fitted: Observation) -> Volume:

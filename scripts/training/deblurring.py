@@ -13,14 +13,14 @@ from scipy import ndimage
 
 from poissonrec.imaging.camera.spectrum import WHITE
 from poissonrec.imaging.data.arrays import Volume, as_volume
+from poissonrec.imaging.model.likelihood import Likelihood
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.operators.convolution import blur
-from poissonrec.imaging.priors.base import PriorSettings
 from poissonrec.imaging.priors.learned.network import COUNTS, Condition
 from poissonrec.imaging.priors.learned.planes import in_network_units, stabilise_counts
 from poissonrec.imaging.priors.learned.prior import Learned
-from poissonrec.imaging.solver.fit import fit, usual_iterations
+from poissonrec.imaging.solver.fit import fit
 from poissonrec.imaging.solver.methods import METHODS
 
 from .kernels import RADIUS, random_kernel
@@ -57,7 +57,7 @@ class Run:
         background = np.full_like(counts, sky * gain) if sky else None
         operator = blur(kernel, frame)
         observation = Observation(counts, operator, background, spectrum=spectrum, level=level)
-        prior = Learned(observation, PriorSettings(), network=self._ask)
+        prior = Learned(self._ask).begun(observation, 1.0)
         power = in_network_units(spectrum)[0]
         self._blurred = stabilise_counts(rate * gain / power)[0]
         self._sharp = operator.crop(prior.stabilised(truth * gain))[0]
@@ -69,7 +69,7 @@ class Run:
     def _solve(self, observation: Observation, prior: Learned) -> None:
         try:
             with limit_workers(1):
-                fit(observation, METHODS["lr"], prior, usual_iterations(METHODS["lr"], prior))
+                fit(Likelihood(observation), METHODS["lr"], prior)
         finally:
             self._questions.put(None)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from poissonrec.imaging.run.driver import unreported
+from poissonrec.imaging.data.progress import unreported
 from poissonrec.io import Picture
 from poissonrec.napari import preview as previews
 from poissonrec.napari.origin import Origin, Shown

@@ -10,7 +10,6 @@ from poissonrec.imaging.psf import Psf
 from poissonrec.imaging.psf.kernel import Array, normalised
 from poissonrec.imaging.psf.saving import grid_psf
 
-SHARP, ESTIMATED = "none", "The PSF was estimated from"
 TOO_FAINT = "The image's stars, spots and edges are too faint or too few to tell its blur"
 
 
@@ -28,17 +27,15 @@ class Sample:
 
 def estimated(kernel: Array, description: str, basis: str, doubt: str | None = None) -> Psf:
     """A PSF that says where it came from. Four dimensions are a grid of kernels."""
-    notes = [f"{ESTIMATED} {basis}: {description}."]
+    notes = [f"The PSF was estimated from {basis}: {description}."]
     if doubt:
         notes.append(f"That estimate is doubtful, as {doubt}; a measured PSF would be safer.")
     if kernel.ndim < 4:
-        return Psf(normalised(kernel), description, tuple(notes))
-    return replace(grid_psf(kernel, description), notes=tuple(notes))
-
-
-def is_estimate(psf: Psf) -> bool:
-    return any(note.startswith(ESTIMATED) for note in psf.notes)
+        return Psf(normalised(kernel), description, tuple(notes), estimated=True)
+    return replace(grid_psf(kernel, description), notes=tuple(notes), estimated=True)
 
 
 def no_blur(reason: str) -> Psf:
-    return Psf(np.ones((1, 1), np.float32), SHARP, (f"{reason}, so it is only denoised.",))
+    return Psf(
+        np.ones((1, 1), np.float32), "none", (f"{reason}, so it is only denoised.",), estimated=True
+    )

@@ -11,10 +11,10 @@ from poissonrec.imaging.camera.patches import Planes, usable_patches
 from poissonrec.imaging.camera.spectrum import Spectrum
 from poissonrec.imaging.camera.transfer import Transfer, patch_transfer
 
-# The noise estimator's log odds at which noise counts as correlated. A scene is more easily taken for the
-# noise of a much enlarged picture, so that needs more.
+# The estimator's log odds at which noise counts as correlated. A scene is more easily taken for
+# the noise of a much enlarged picture, so that needs more.
 LIKELY, CERTAIN = 2.5, 6.0
-# The noise estimator was trained on noise up to three pixels wide. Wider noise is read at these steps.
+# The estimator was trained on noise up to three pixels wide. Wider noise is read at these steps.
 STEPS = (8, 4, 2)
 # Noise with less than this share of its power left at the finest scale is wider than the pixels.
 WIDE = 0.15

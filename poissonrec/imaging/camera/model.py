@@ -1,10 +1,13 @@
 """The camera: the map between file values and photon counts."""
 
+import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from poissonrec.imaging.camera.known import Known
 from poissonrec.imaging.camera.spectrum import WHITE, Spectrum
 from poissonrec.imaging.camera.stripes import Stripes
 from poissonrec.imaging.camera.transfer import Transfer
@@ -114,6 +117,31 @@ class Camera:
         """What is a matter of each image, and not of the camera, is taken from `own`."""
         names = ("black", "white", "zero_is_padding", "fills", "stripes", "uneven", "cold_pixels")
         return replace(self, **{name: getattr(own, name) for name in names})
+
+    def told(self, known: Known) -> "Camera":
+        """With the figures that the user gave in place of its own."""
+        given = {"gain": known.gain, "offset": known.offset, "read_noise": known.read_noise}
+        changes: dict[str, Any] = {
+            n: v for n, v in given.items() if v not in (None, getattr(self, n))
+        }
+        camera = self if known.saturation is None else replace(self, white=known.saturation)
+        if not changes:
+            return camera
+        camera = replace(camera, curve=None, noiseless=False, **changes)
+        below = (camera.offset - self.offset + self.gain * self.pedestal) / camera.gain
+        return replace(camera, pedestal=max(camera.read_variance, below))
+
+    def of_mean(self, frames: int) -> "Camera":
+        """The camera that would have taken the mean of so many frames as one."""
+        if frames == 1:
+            return self
+        return replace(
+            self,
+            gain=self.gain / frames,
+            read_noise=self.read_noise / math.sqrt(frames),
+            pedestal=max(self.read_variance * frames, self.pedestal * math.sqrt(frames)),
+            black=None,
+        )
 
     def to_counts(self, values: NDArray[np.generic]) -> Volume:
         """Photons with the pedestal; NaN stays NaN."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 # Always three axes (planes, rows, columns), C-ordered float32. A flat image has one plane.
 Volume = NDArray[Any]
 Shape = tuple[int, ...]
+Floats = NDArray[np.float64]
 
 # The least rate, in photons: multiplicative steps can leave it, and it keeps denormals away.
 TINY = 1e-8

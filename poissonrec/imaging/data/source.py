@@ -15,6 +15,9 @@ from poissonrec.imaging.data.layout import Layout, Region, name_axes
 from poissonrec.imaging.data.recent import Recent
 from poissonrec.io import Picture, open_image
 
+# However far apart planes are, differences between them keep this weight.
+LEAST_PLANE_WEIGHT = 0.2
+
 
 def as_picture(image: Any, name: str = "image") -> Picture:
     """A path, a picture or an array as a picture. An array's axes are left empty."""
@@ -106,6 +109,20 @@ class Source:
     stacks: Mapping[Shape, Stack] = field(default_factory=dict)
     shifts: list[list[float] | None] | None = None
     rotations: list[float | None] | None = None
+    # Where the scene is seen through operators, `picture` is only a first guess of it. The
+    # operators may mix all pixels along some axes, which tiles then cannot cut.
+    views: tuple[Any, ...] = ()
+    uncut: str = ""
+    subsets: int = 1
+    batch_size: int | None = None
+
+    @property
+    def plane_weight(self) -> float:
+        """The spacing of columns over that of planes."""
+        voxel = self.picture.voxel_size
+        if not (voxel.get("X") and voxel.get("Z")):
+            return 1.0
+        return float(np.clip(voxel["X"] / voxel["Z"], LEAST_PLANE_WEIGHT, 1))
 
     def read(self, frame: Shape, channel: int, region: Region) -> NDArray[Any]:
         if self.stacks:

@@ -1,9 +1,9 @@
 """Settle each channel's PSF: as given, from the file's optics, or from the image itself."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 
@@ -11,35 +11,29 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.blind.sample import Sample, no_blur
 from poissonrec.imaging.data.sampling import Window, spread_windows
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.cameras import measure_cameras, model_channels
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.psf import Psf
 from poissonrec.imaging.psf.kernel import normalised
 from poissonrec.imaging.reading.given_psfs import AUTO, ESTIMATE, load_entry, psf_entries
-from poissonrec.imaging.reading.reading import ChannelModel, Reading
+from poissonrec.imaging.reading.reading import Reading
+from poissonrec.imaging.settings import Group
 
 # A plane up to the first size is looked at whole; a larger one in windows of the second.
 WHOLE_PLANE, WINDOW_PIXELS, SAMPLED_PIXELS, MOST_WINDOWS = 1 << 20, 1 << 17, 1 << 21, 16
 STACK_PIXELS, MOST_PLANES, BUSIEST, LEAST_SIDE = 1 << 21, 64, 4, 16
 
 
-class Estimator:
+class BlurEstimator:
     """Reads the image only when it is asked for a PSF. The colours of a picture share theirs."""
 
-    def __init__(self, source: Source, options: Options) -> None:
-        self._source, self._options = source, options
+    def __init__(self, source: Source, groups: Callable[[], Sequence[Group]]) -> None:
+        self._source, self._groups = source, cache(groups)
         self._found: dict[tuple[int, bool], Psf | None] = {}
-
-    @cached_property
-    def _models(self) -> list[ChannelModel]:
-        source, options = self._source, replace(self._options, psf=ESTIMATE)
-        cameras, means = measure_cameras(source, options)
-        return model_channels(source, options, cameras, means, [None] * len(cameras))
 
     def _sample(self, channel: int, window: Window) -> Sample:
         from scipy import ndimage
 
-        model = next(model for model in self._models if channel in model.channels)
+        model = next(model for model in self._groups() if channel in model.channels)
         seen = Reading(self._source, model, *window)
         observation = seen.observation
         usable, counts = observation.weights > 0, observation.pilot.copy()
@@ -105,11 +99,11 @@ def _in_sensor_pixels(psf: Psf | None, period: int) -> Psf | None:
     return replace(psf, kernel=finer, grid=None, description=f"{psf.description}, in cells")
 
 
-def settle_psfs(
-    source: Source, options: Options, shared: Sequence[Psf | None] = ()
-) -> list[Psf | None]:
-    """`shared` are those of another image, which stand in for any that would be estimated."""
-    estimator, psfs = Estimator(source, options), []
+def settle_psfs(source: Source, options: Options, estimator: BlurEstimator) -> list[Psf | None]:
+    """Those of earlier settings stand in for any that is not given, or would be estimated."""
+    earlier, psfs = options.settings.psfs if options.settings else [], []
+    if options.psf is None and len(earlier) == source.layout.channels:
+        return [psf and load_entry(source, psf, channel) for channel, psf in enumerate(earlier)]
     for channel, entry in enumerate(psf_entries(source, options.psf)):
         word, psf, notes = entry if isinstance(entry, str) else None, None, []
         try:
@@ -120,7 +114,8 @@ def settle_psfs(
             if source.picture.optics:
                 notes = [f"The file's optics give no PSF ({str(error).partition(';')[0]})."]
         if psf is None and word in (AUTO, ESTIMATE):
-            psf = (shared[channel] if shared else None) or estimator.psf(channel)
+            stored = earlier[channel] if channel < len(earlier) else None
+            psf = stored if stored and stored.estimated else estimator.psf(channel)
             psf = psf and replace(psf, notes=(*notes, *psf.notes))
         psfs.append(psf)
     return psfs

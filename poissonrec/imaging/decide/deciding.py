@@ -1,196 +1,200 @@
-"""All that is decided once for an image, before any piece of it is restored."""
+"""Decide all that is decided once for an image, before any piece of it is restored."""
 
+import numbers
+import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from poissonrec.imaging.blind.sample import SHARP, is_estimate
-from poissonrec.imaging.camera.model import Camera
-from poissonrec.imaging.data.arrays import Volume, as_volume
-from poissonrec.imaging.data.sampling import Window, spread_windows
+from poissonrec.imaging.data.arrays import Shape
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.blur import Estimator, settle_psfs
-from poissonrec.imaging.decide.cameras import measure_cameras, model_channels
+from poissonrec.imaging.decide.blur import BlurEstimator, settle_psfs
+from poissonrec.imaging.decide.cameras import Cameras, group_channels
 from poissonrec.imaging.decide.chooser import Chooser
 from poissonrec.imaging.decide.movie_notes import movie_notes
+from poissonrec.imaging.decide.notes import camera_notes, header_notes, model_notes
 from poissonrec.imaging.decide.selection import choice_notes, choose
+from poissonrec.imaging.decide.windows import FEW, telling_windows, trial_count
+from poissonrec.imaging.model.likelihood import Likelihood
 from poissonrec.imaging.model.observation import Observation
-from poissonrec.imaging.operators.focus import hazy_focus
-from poissonrec.imaging.operators.smoothing import smooth
 from poissonrec.imaging.options import Options, for_channel
 from poissonrec.imaging.points.census import has_points
-from poissonrec.imaging.priors.table import NO_PRIOR, may_be_trained
-from poissonrec.imaging.psf import Psf
-from poissonrec.imaging.reading.given_psfs import with_psf
-from poissonrec.imaging.reading.reading import ChannelModel, Reading
-from poissonrec.imaging.run.measuring import channel_points
-from poissonrec.imaging.run.notes import camera_notes, header_notes, model_notes
+from poissonrec.imaging.priors.table import AUTO, NO_PRIOR
+from poissonrec.imaging.psf.kernel import Psf
+from poissonrec.imaging.reading.angles import read_angles
+from poissonrec.imaging.reading.points import channel_points
+from poissonrec.imaging.reading.views import observe
+from poissonrec.imaging.settings import Group, Settings, label
 from poissonrec.imaging.solver.estimator import SolverSettings
+from poissonrec.imaging.solver.fit import usual_iterations
+from poissonrec.imaging.solver.methods import method_of
 
-# Pixels in a window on which choices are tried, and windows looked at to pick the telling ones.
-WINDOW, DEEP_WINDOW, DEPTH, CANDIDATES = 160 * 160, 16 * 80 * 80, 16, 24
-FEW, MANY = 2, 8
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A model and a solver for each group of channels. No solver means: leave it as it is."""
-
-    channel_models: tuple[ChannelModel, ...]
-    solvers: tuple[SolverSettings | None, ...]
-    # For each channel; the cameras are those of single frames.
-    cameras: tuple[Camera, ...]
-    psfs: tuple[Psf | None, ...]
-    notes: tuple[str, ...]
-    # Where sources are asked for: each group's model with the PSF that they are fitted by.
-    catalogued: tuple[ChannelModel | None, ...] = ()
+# What a repeat takes over as it was given.
+FLAGS = ("saturation", "hot_pixels", "combine_frames", "axes", "plain", "temporal", "colour_mosaic")
+SINOGRAM_FLAGS = ("circle", "subsets", "batch_size")
 
 
-def _in_focus(values: Volume) -> Volume:
-    """Detail between the noise and the haze, which would pass for contrast."""
-    fine, broad = (smooth(np.nan_to_num(values), width, deep=False) for width in (0.8, 2.0))
-    return fine - broad
-
-
-def telling_windows(source: Source, channel_model: ChannelModel, count: int) -> list[Window]:
-    """The whole image if it is small, else windows from the busiest to the usual."""
-    layout = source.layout
-    deep = layout.size("Z") > 1
-    pixels = DEEP_WINDOW if deep else WINDOW
-    if count == FEW and not deep and channel_model.kernel is None:
-        # Without blur each pixel tells more.
-        pixels //= 2
-    if deep:
-        count = (count + 1) // 2
-    if np.prod(layout.volume) <= 1.5 * count * pixels:
-        count, pixels = (
-            max(1, count * pixels // int(np.prod(layout.volume))),
-            int(np.prod(layout.volume)),
+def _as_given(options: Options) -> dict[str, Any]:
+    """Files are named without their folder."""
+    kept = {name: getattr(options, name) for name in ("method", "iterations", *FLAGS)}
+    for name in ("background", "exposure", "mask", "coverage"):
+        given = getattr(options, name)
+        named = isinstance(given, str | os.PathLike)
+        kept[name] = (
+            Path(given).name
+            if named
+            else given
+            if isinstance(given, numbers.Real | None)
+            else "array"
         )
-        windows = spread_windows(layout, pixels, layout.size("Z"), count)
-    else:
-        depth = (
-            max(DEPTH, min(len(channel_model.kernel), 2 * DEPTH))
-            if channel_model.kernel is not None and channel_model.kernel.ndim == 3
-            else DEPTH
+    if (angles := options.angles) is not None:
+        spelled = isinstance(angles, str) and not os.path.isfile(angles)  # noqa: PTH113
+        kept["angles"] = str(angles) if spelled else read_angles(angles).tolist()
+        kept |= {name: getattr(options, name) for name in SINOGRAM_FLAGS}
+    return kept
+
+
+class Decider:
+    """Whatever the options or their earlier settings fix is not looked for."""
+
+    def __init__(self, source: Source, options: Options) -> None:
+        self._source, self._options = source, options
+        self._earlier = options.settings or Settings()
+        self._estimator = BlurEstimator(
+            source, lambda: self._groups([None] * source.layout.channels, True)
         )
-        windows = spread_windows(layout, pixels, depth, CANDIDATES)
-        contrast, kernel = [], channel_model.kernel
-        hazy = kernel is not None and hazy_focus(as_volume(kernel))
-        channel, frames = channel_model.channels[0], len(layout.frames)
-        # Each window of a compressed file decodes its planes anew, so a small image is read once.
-        small = frames == 1 and np.prod(layout.volume) <= 2 * CANDIDATES * pixels
-        whole = source.read(layout.frames[0], channel, layout.whole) if small else None
-        for frame, region in windows:
-            values = source.read(frame, channel, region) if whole is None else whole[region]
-            if hazy:
-                values = _in_focus(values)
-            contrast.append(
-                np.std(values, where=np.isfinite(values)) if np.isfinite(values).any() else -1
+        self._windows: dict[tuple[Shape, int], list[Observation]] = {}
+        self.psfs = settle_psfs(source, options, self._estimator)
+
+    @cached_property
+    def _cameras(self) -> Cameras:
+        return Cameras(self._source, self._options)
+
+    def _groups(self, psfs: Sequence[Psf | None], sums_light: bool) -> list[Group]:
+        cameras = self._cameras.for_job(sums_light)
+        return group_channels(self._source, self._options, cameras, self._cameras.means, psfs)
+
+    def _before(self, group: Group) -> Group | None:
+        return self._earlier.by_channel()[group.channels[0]] if self._earlier.groups else None
+
+    def _samples(self, group: Group, count: int) -> list[Observation]:
+        if (key := (group.channels, count)) not in self._windows:
+            windows = telling_windows(self._source, group, count)
+            self._windows[key] = [observe(self._source, group, *at).observation for at in windows]
+        return [channel_points(group, sample).rest for sample in self._windows[key]]
+
+    def _modelled(self, group: Group, notes: list[str]) -> Group:
+        """With its points, and the PSF by which those are listed if it has none."""
+        options, before = self._options, self._before(group)
+        if before:
+            group = replace(group, offset_is_known=group.offset_is_known or before.offset_is_known)
+        if options.sources and group.kernel is None and not self._source.views:
+            psf = (before and before.source_psf) or self._estimator.psf(
+                group.channels[0], points_only=True
             )
-        ranked = np.argsort(contrast, kind="stable")[::-1]
-        windows = [
-            windows[at]
-            for at in dict.fromkeys(ranked[np.arange(count) * len(ranked) * 3 // (4 * count)])
-        ]
-    return windows
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """What images that are to be compared have in common, for each channel."""
-
-    cameras: tuple[Camera, ...]
-    # Empty leaves them to be chosen.
-    solvers: tuple[SolverSettings | None, ...] = ()
-    psfs: tuple[Psf | None, ...] = ()
-
-
-def _samples(source: Source, channel_model: ChannelModel, count: int) -> list[Observation]:
-    windows = telling_windows(source, channel_model, count)
-    samples = [Reading(source, channel_model, *window).observation for window in windows]
-    return [channel_points(channel_model, sample).rest for sample in samples]
-
-
-def _with_points(source: Source, model: ChannelModel, options: Options) -> ChannelModel:
-    """Points are a prior of their own, so a run that asks for no prior has none."""
-    if model.kernel is None or options.plain or options.prior == NO_PRIOR or options.strength == 0:
-        return model
-    return replace(model, has_points=has_points(_samples(source, model, FEW)))
-
-
-def _catalogued(
-    source: Source, options: Options, models: Sequence[ChannelModel]
-) -> tuple[tuple[ChannelModel | None, ...], list[str]]:
-    """An image that is only denoised has its sources fitted by the PSF that they show."""
-    estimator, catalogued, notes = Estimator(source, options), [], list[str]()
-    for model in models:
-        if model.kernel is None:
-            psf = estimator.psf(model.channels[0], points_only=True)
             notes += psf.notes if psf else ["No point sources were found; --psf gives their shape."]
-            model = with_psf(model, psf, source.layout.period)
-        catalogued.append(None if model.kernel is None else model)
-    return tuple(catalogued), notes
+            group = replace(group, source_psf=psf)
+        # Points are a prior of their own, so a run that asks for no prior has none.
+        if (
+            group.kernel is None
+            or options.plain
+            or options.prior == NO_PRIOR
+            or options.strength == 0
+        ):
+            return group
+        if before and self._cameras.is_repeat and before.kernel is not None:
+            return replace(group, has_points=before.has_points)
+        return replace(group, has_points=has_points(self._samples(group, FEW)))
 
+    def _solvers(self, groups: Sequence[Group], notes: list[str]) -> list[SolverSettings]:
+        options, channels = self._options, self._source.layout.channels
+        given = options.bare_solver
+        earlier = [
+            before.solver for before in map(self._before, groups) if before and before.solver
+        ]
+        prior = self._earlier.prior if options.prior == AUTO and earlier else options.prior
+        if len(earlier) < len(groups) or label(prior) != label(self._earlier.prior):
+            earlier = []
+        strengths = [
+            for_channel("strength", options.strength, g.channels[0], channels) for g in groups
+        ]
+        if earlier:
+            strengths = [
+                e.strength if s is None else s for e, s in zip(earlier, strengths, strict=True)
+            ]
+            if label(earlier[0].method) == label(options.method):
+                return [
+                    replace(
+                        given,
+                        prior=prior,
+                        strength=s,
+                        joint=e.joint,
+                        iterations=given.iterations or e.iterations,
+                    )
+                    for e, s in zip(earlier, strengths, strict=True)
+                ]
+        samples = (partial(self._samples, group, trial_count(prior)) for group in groups)
+        choosers = [Chooser(each, given, s) for each, s in zip(samples, strengths, strict=True)]
+        solvers = choose(choosers, prior)
+        notes += choice_notes(prior, solvers)
+        # An estimate is the right way round, and a trial would lose a change over the field.
+        doubted = not any(psf and (psf.grid is not None or psf.estimated) for psf in self.psfs)
+        tried = choosers and strengths[0] is None and prior != NO_PRIOR
+        if tried and doubted and (turn := choosers[0].better_turn(solvers[0])):
+            notes.append(
+                f"The PSF fits the image better {turn}; flip it, or the result may be worse than "
+                "the input. Blur here is true convolution, with row 0 on top."
+            )
+        return solvers
 
-def trial_count(prior: str) -> int:
-    """Telling priors apart takes fewer windows than finding the best strength of one."""
-    return FEW if may_be_trained(prior) else MANY
-
-
-def make_plan(
-    source: Source,
-    options: Options,
-    shared: Calibration | None = None,
-    psfs: Sequence[Psf | None] = (),
-) -> Plan:
-    psfs = list(psfs) or settle_psfs(source, options)
-    if all(psf and psf.description == SHARP for psf in psfs):
-        options = replace(options, psf=None)
-    cameras, means = measure_cameras(source, options)
-    if shared:
-        cameras = list(map(Camera.with_flaws_of, shared.cameras, cameras))
-    channel_models = [
-        _with_points(source, model, options)
-        for model in model_channels(source, options, cameras, means, psfs)
-    ]
-    worked = [s for s in channel_models if s.kernel is not None or not s.cameras[0].noiseless]
-    channels = source.layout.channels
-    count = trial_count(options.prior)
-    choosers = [
-        Chooser(
-            partial(_samples, source, channel_model, count),
-            options.method,
-            options.iterations,
-            for_channel("strength", options.strength, channel_model.channels[0], channels),
-            options.plain,
+    def decide(self) -> Settings:
+        source, options, psfs = self._source, self._options, self.psfs
+        blurred = bool(source.views) or any(
+            psf and not (psf.estimated and psf.kernel.size == 1) for psf in psfs
         )
-        for channel_model in worked
-    ]
-    given = [shared.solvers[s.channels[0]] for s in worked] if shared and shared.solvers else []
-    decided = [solver for solver in given if solver] or choose(choosers, options.prior)
-    chosen = dict(zip((s.channels for s in worked), decided, strict=True))
-    notes = [*source.notes, *(note for psf in psfs if psf for note in psf.notes)]
-    notes += (
-        camera_notes(cameras, options)
-        + header_notes(source, cameras, options)
-        + model_notes(source, cameras, means, psfs)
-    )
-    notes += movie_notes(source) if worked else []
-    notes += choice_notes(options.prior, decided)
-    tried = not given and choosers and options.strength is None and options.prior != NO_PRIOR
-    # An estimate is the right way round, and its trial would lose a PSF's change over the field.
-    tried = tried and not any(psf and (psf.grid is not None or is_estimate(psf)) for psf in psfs)
-    if tried and (turn := choosers[0].better_turn(decided[0])):
-        notes.append(
-            f"The PSF fits the image better {turn}; flip it, or the result may be worse than the "
-            "input. Blur here is true convolution, with row 0 on top."
+        groups, later = self._groups(psfs, blurred or bool(options.sources)), list[str]()
+        groups = [self._modelled(group, later) for group in groups]
+        worked = [
+            g for g in groups if source.views or g.kernel is not None or not g.cameras[0].noiseless
+        ]
+        cameras = [camera for group in groups for camera in group.cameras]
+        notes = [
+            *source.notes,
+            *self._earlier.notes,
+            *(n for psf in psfs if psf for n in psf.notes),
+        ]
+        if not source.views:
+            notes += camera_notes(cameras, options, blurred) + header_notes(
+                source, cameras, options
+            )
+            notes += model_notes(source, cameras, self._cameras.means, psfs)
+            notes += movie_notes(source) if worked else []
+        solvers = dict(zip(worked, self._solvers(worked, notes), strict=True))
+        if options.prior == NO_PRIOR and not blurred:
+            notes.append(
+                "With no blur and no prior the best fit is the input itself; choose a prior."
+            )
+        groups = [replace(group, solver=solvers.get(group)) for group in groups]
+        return Settings(
+            tuple(groups),
+            _as_given(options),
+            max(map(self._iterations, groups)),
+            self._earlier.tiles if self._cameras.is_repeat else (1, 1, 1),
+            tuple(dict.fromkeys([*notes, *later])),
         )
-    if options.prior == NO_PRIOR and options.psf is None:
-        notes.append("With no blur and no prior the best fit is the input itself; choose a prior.")
-    solvers = tuple(chosen.get(channel_model.channels) for channel_model in channel_models)
-    catalogued, more = _catalogued(source, options, channel_models) if options.sources else ((), [])
-    every_note = tuple(dict.fromkeys([*notes, *more]))
-    return Plan(tuple(channel_models), solvers, tuple(cameras), tuple(psfs), every_note, catalogued)
+
+    def _iterations(self, group: Group) -> int:
+        """The count that will be run, which a file written in pieces must record beforehand."""
+        source, solver = self._source, group.solver
+        if solver is None or solver.iterations:
+            return (solver and solver.iterations) or 0
+        sizes = zip("ZYX", source.layout.volume, strict=True)
+        corner = tuple(slice(0, n if axis in source.uncut else min(n, 8)) for axis, n in sizes)
+        seen = observe(
+            replace(source, neighbours=None), group, source.layout.frames[0], corner
+        ).observation
+        method = method_of(solver.method)
+        slowness = method.slowness * method.on(Likelihood(seen)).slowness
+        return usual_iterations(slowness, replace(solver, corrections=()).prior_on(seen))

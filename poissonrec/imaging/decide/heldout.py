@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.model.observation import Observation
-from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.operators.smoothing import bell, smooth
 
 FITTED_SHARE = 0.8
@@ -101,9 +100,9 @@ class HeldOut:
         let in. With `forgiving`, what the fitted photons show of it is not counted.
         """
         model = self.fitted.expected(scene) + LEAST_RATE * min(self.fitted.level, 1)
-        if forgiving and (focus := self.fitted.hazy_focus):
+        if forgiving and (focus := self.fitted.operator.focus):
             return self._in_focus(model, max(focus.widths[1:]))
-        if forgiving and isinstance(self.fitted.operator, FrameOperator) and self.fitted.is_blurred:
+        if forgiving and self.fitted.operator.blurs:
             model += self._systematic_misfit(model)
         model *= (1 - FITTED_SHARE) / FITTED_SHARE
         ratio = np.maximum(self._unseen / model, np.float32(1e-30))

@@ -3,12 +3,21 @@
 from collections.abc import Iterable, Sequence
 from functools import partial
 
-from poissonrec.imaging.decide.chooser import Chooser as Chooser
-from poissonrec.imaging.decide.chooser import lowest_step as lowest_step
+from poissonrec.imaging.decide.chooser import Chooser
 from poissonrec.imaging.decide.trials import AHEAD, Trial, gains_of, lead
-from poissonrec.imaging.priors.table import AUTO, DEFAULT, NO_PRIOR, RIVALS, ROUGHNESS
+from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.operators.base import Operator
+from poissonrec.imaging.operators.focus import spot_widths
+from poissonrec.imaging.priors.base import Prior
+from poissonrec.imaging.priors.table import AUTO, NO_PRIOR, candidates
 from poissonrec.imaging.solver.estimator import SolverSettings
 
+# Blur hides from held-out photons the fine detail at which the network is best. So on a blurred
+# plane a rival must also gain this much a pixel, an error of 2 % of the noise's variance. Without
+# blur it need only be worth the time.
+BLURRED_MARGIN, SHARP_MARGIN = 0.002, 0.0004
+# In pixels; that of a Gaussian of sigma 0.8.
+SHARP_SPOT = 2.0
 # A rival is not tuned at all when it starts this many standard errors behind, or with less than
 # this share of the margin that it needs.
 HOPELESS, PROMISING = 3.0, 0.25
@@ -27,23 +36,36 @@ def _trials(
     return [c.trial(s, briefly=briefly) for c, s in zip(choosers, solvers, strict=True)]
 
 
+def _margin(sample: Observation) -> float:
+    """The gain a pixel that a classical prior needs over the learned one."""
+    operator = sample.operator
+    if not operator.is_local or (len(operator.kernel) > 1 if sample.is_blurred else sample.deep):
+        return 0.0
+    return (BLURRED_MARGIN if sample.is_blurred else SHARP_MARGIN) * min(sample.level, 1)
+
+
+def _is_sharp_in_depth(operator: Operator) -> bool:
+    """Whether the blur is 3D, with a spot so narrow that undoing it cannot amplify much."""
+    return operator.blurs_depth and max(spot_widths(operator.kernel)[1:]) <= SHARP_SPOT
+
+
 def _against_rivals(
-    choosers: Sequence[Chooser], solvers: list[SolverSettings]
+    choosers: Sequence[Chooser], solvers: list[SolverSettings], rivals: Sequence[str | Prior]
 ) -> list[SolverSettings]:
-    trials, margin = partial(_trials, choosers), min(each.margin for each in choosers)
-    if margin and all(each.is_blurred for each in choosers):
+    trials, margin = partial(_trials, choosers), min(_margin(each.sample) for each in choosers)
+    if margin and all(each.sample.is_blurred for each in choosers):
         # On a blurred plane a rival seldom wins, so one that is behind on a sample is dropped.
-        first = trials([each.usual(RIVALS[0]) for each in choosers], briefly=True)
+        first = trials([each.usual(rivals[0]) for each in choosers], briefly=True)
         if lead(first, trials(solvers, briefly=True)) < 0:
             return solvers
     learned, openings = trials(solvers), {}
-    for rival in RIVALS:
+    for rival in rivals:
         tried = trials([each.usual(rival) for each in choosers])
         openings[rival] = lead(tried, learned)
         # The later rivals cost more to try, and are never far ahead of the first.
-        if openings[RIVALS[0]] < -HOPELESS or min(t.losses.mean() for t in tried) > UNEXPLAINED:
+        if openings[rivals[0]] < -HOPELESS or min(t.losses.mean() for t in tried) > UNEXPLAINED:
             return solvers
-        if margin and rival == RIVALS[0] and gains_of(tried, learned).mean() < PROMISING * margin:
+        if margin and rival == rivals[0] and gains_of(tried, learned).mean() < PROMISING * margin:
             return solvers
     rival = max(openings, key=openings.__getitem__)
     tuned = [each.tuned(rival) for each in choosers]
@@ -52,37 +74,38 @@ def _against_rivals(
     return tuned if openings[rival] > AHEAD or lead(trials(tuned), learned) > AHEAD else solvers
 
 
-def choose(choosers: Sequence[Chooser], prior: str) -> list[SolverSettings]:
+def choose(choosers: Sequence[Chooser], prior: str | Prior) -> list[SolverSettings]:
     """Settings for each channel, all with one prior. `auto` is learned unless that is beaten."""
     free = prior == AUTO and choosers and choosers[0].strength is None
-    if free and all(each.is_hazy for each in choosers):
-        return [each.tuned(ROUGHNESS) for each in choosers]
-    solvers = [each.tuned(DEFAULT if prior == AUTO else prior) for each in choosers]
+    first, *rivals = candidates(
+        prior, bool(free) and all(c.sample.operator.focus for c in choosers)
+    )
+    solvers = [each.tuned(first) for each in choosers]
     # Noise that reaches both parts of a split rewards the prior that keeps the most of it.
-    if not free or not all(each.splits_exactly for each in choosers):
+    if not (free and rivals) or not all(each.sample.splits_exactly for each in choosers):
         return solvers
     # Held-out photons cannot tell bright detail from a PSF that is too wide, and with a broad PSF
     # that error would ruin a result without a prior.
-    if not all(each.is_sharp_in_depth for each in choosers):
-        return _against_rivals(choosers, solvers)
+    if not all(_is_sharp_in_depth(each.sample.operator) for each in choosers):
+        return _against_rivals(choosers, solvers, rivals)
     # A prior's rounds interrupt the momentum, and so fall short of a bright stack's detail.
     bare = [each.tuned(NO_PRIOR) for each in choosers]
     tried = _trials(choosers, bare)
     learned = _trials(choosers, solvers)
     # Under a wrong PSF the misfit falls for as long as noise is let in.
     if lead(tried, learned) < 0 or max(trial.losses.mean() for trial in tried) > EXPLAINED:
-        return _against_rivals(choosers, solvers)
+        return _against_rivals(choosers, solvers, rivals)
     if gains_of(tried, learned).mean() > FAR_AHEAD:
         return bare
-    solvers = _against_rivals(choosers, solvers)
+    solvers = _against_rivals(choosers, solvers, rivals)
     return solvers if lead(_trials(choosers, solvers), tried) > AHEAD else bare
 
 
-def choice_notes(asked: str, chosen: Iterable[SolverSettings]) -> list[str]:
+def choice_notes(asked: str | Prior, chosen: Iterable[SolverSettings]) -> list[str]:
     priors = {solver.prior for solver in chosen} if asked == AUTO else set()
     notes = [
         f"The {p} prior fits held-out photons better than the learned one here."
-        for p in priors & set(RIVALS)
+        for p in priors & set(candidates(AUTO)[1:])
     ]
     if NO_PRIOR in priors:
         notes.append("Every prior would smooth detail out of this bright stack, so none is used.")

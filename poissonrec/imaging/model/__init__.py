@@ -1,1 +1,1 @@
-"""The observation, its likelihood, and the anchor through which priors speak."""
+"""An observation, its likelihood, and the term through which priors speak."""

@@ -2,44 +2,41 @@
 
 No model has a real microscope's haze right to within a few per cent, which is far more than the
 noise of a smooth region. Fitting that error digs moats, and wipes out faint things beside bright
-ones. So the loss counts smooth misfit `doubt` times less than fine misfit:
+ones. So the loss counts smooth misfit `factor` times less than fine misfit:
 
-    KL(u, m) - (1 - 1 / doubt) KL(B u, B m),
+    KL(u, m) - (1 - 1 / factor) KL(B u, B m),
 
 where `B` bins onto a coarse grid. Smooth misfit was also all that kept the steps short, so they can
-be `doubt` times as long. The loss is still zero only where the model equals the counts.
+be `factor` times as long. The loss is still zero only where the model equals the counts.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume
+from poissonrec.imaging.model.likelihood import LEAST_WEIGHT, Likelihood
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.focus import Focus
 from poissonrec.imaging.operators.regridding import Regridding, nodes_for, tents
 
 # Bright points on black bear steps as many times longer as the focus's share of the light is
 # smaller than 1. Most scenes bear this many times more, and the others are found out by their loss.
-DARING, MOST_DOUBT = 6.0, 24.0
-# Dim data hardly show a PSF's errors, and need all their photons: the doubt at one photon a voxel.
-DIM_DOUBT = 4.0
+DARING, MOST_DISCOUNT = 6.0, 24.0
+# Dim data hardly show a PSF's errors, and need all their photons: the factor at one photon a voxel.
+DIM_DISCOUNT = 4.0
 # The scene's outermost voxels stand for all beyond them, which the data hardly tell from haze
 # within the frame. Their steps are only this much longer, or all such light would move inside.
-OUTER_DOUBT = 4.0
+OUTER_DISCOUNT = 4.0
 # The grid's steps, in reaches of the focus.
 GRID_REACHES = (0.45, 0.6, 0.6)
 # The same for judging a fit. Lamps flicker, so there each plane has its own factor.
 MATCHED_REACHES = (0, 0.8, 0.8)
 # Interpolation smooths a factor, so it is found again on what is left.
 MATCHINGS = 4
-
-
-def usual_doubt(observation: Observation) -> float:
-    if (focus := observation.hazy_focus) is None:
-        return 1.0
-    bearable = DARING * (1 - focus.share) ** 2 / focus.share
-    return min(bearable, DIM_DOUBT * math.sqrt(max(observation.level, 1)), MOST_DOUBT)
+# A loss that rises by less than this share is momentum's own ripple.
+RIPPLE = 2e-3
 
 
 class HazeGrid:
@@ -57,7 +54,7 @@ class HazeGrid:
 
 def with_haze_matched(observation: Observation, model: Volume) -> Volume:
     """The model times the smooth factor that takes it to the counts, if the PSF is hazy."""
-    if (focus := observation.hazy_focus) is None:
+    if (focus := observation.operator.focus) is None:
         return model
     grid, tiny = HazeGrid(observation, focus, MATCHED_REACHES), np.float32(TINY)
     counted = grid.bin(observation.counts) + tiny
@@ -66,23 +63,73 @@ def with_haze_matched(observation: Observation, model: Volume) -> Volume:
     return model
 
 
-class HazeDiscount:
-    def __init__(self, observation: Observation, focus: Focus, doubt: float) -> None:
-        self.doubt, self._grid = doubt, HazeGrid(observation, focus, GRID_REACHES)
-        self._most_exposure = 1 if observation.exposure is None else observation.exposure.max()
-        # What the last misfit was let off.
-        self.forgiven = 0.0
+class HazyLikelihood(Likelihood):
+    """The oracle of the loss above. Its long steps are bounded, and halved if the loss rises."""
 
-    def lengthen_steps(self, weight: Volume) -> None:
-        """Lower the sensitivity, by which steps are divided, in place."""
-        beyond = np.maximum(weight - np.float32(self._most_exposure), 0)
-        weight /= np.float32(self.doubt)
-        weight += beyond * np.float32(max(1 / OUTER_DOUBT - 1 / self.doubt, 0))
+    def __init__(self, observation: Observation, focus: Focus, factor: float | None = None) -> None:
+        super().__init__(observation)
+        bearable = DARING * (1 - focus.share) ** 2 / focus.share
+        dim = DIM_DISCOUNT * math.sqrt(max(observation.level, 1))
+        self.factor = factor or min(bearable, dim, MOST_DISCOUNT)
+        self._grid = HazeGrid(observation, focus, GRID_REACHES)
+        self._forgiven, self._lowest, self._rose = 0.0, math.inf, False
 
-    def apply(self, misfit: Volume, model: Volume) -> None:
-        """Take most of the smooth part out of `1 - counts / model`. The model is overwritten."""
+    def _data_weight(self) -> Volume:
+        observation = self.observation
+        weight = np.maximum(observation.sensitivity, np.float32(LEAST_WEIGHT), out=self._weight)
+        most = 1 if observation.exposure is None else observation.exposure.max()
+        beyond = np.maximum(weight - np.float32(most), 0)
+        weight /= np.float32(self.factor)
+        weight += beyond * np.float32(max(1 / OUTER_DISCOUNT - 1 / self.factor, 0))
+        self._lowest, self._rose = math.inf, False
+        return weight
+
+    def _forgive(self, misfit: Volume, model: Volume) -> Volume:
+        """Take most of the smooth part out of `1 - counts / model`. Both are overwritten."""
         expected = self._grid.bin(model) + np.float32(TINY)
         smooth = self._grid.bin(np.multiply(model, misfit, out=model)) / expected
-        share, ratio = 1 - 1 / self.doubt, np.maximum(1 - smooth, 1e-30, dtype=np.float64)
-        self.forgiven = share * float((expected * (ratio * np.log(ratio) + 1 - ratio)).sum())
-        self._grid.enlarge(np.float32(-share) * smooth, misfit)
+        share, ratio = 1 - 1 / self.factor, np.maximum(1 - smooth, 1e-30, dtype=np.float64)
+        self._forgiven = share * float((expected * (ratio * np.log(ratio) + 1 - ratio)).sum())
+        return self._grid.enlarge(np.float32(-share) * smooth, misfit)
+
+    def __call__(self, scene: Volume) -> Volume:
+        operator = self.observation.operator
+        misfit = operator.forward(scene, self._misfit)
+        # The gradient's array is free until the adjoint fills it.
+        model = self._gradient.reshape(-1)[: misfit.size].reshape(misfit.shape)
+        np.copyto(model, misfit)
+        self.compare(misfit)
+        if self.extras:
+            exposure, background, _ = self.extras
+            model *= exposure
+            model += background
+            np.divide(misfit, exposure, out=misfit, where=exposure > 0)
+            np.multiply(self._forgive(misfit, model), exposure, out=misfit)
+        else:
+            self._forgive(misfit, model)
+        gradient = self.add_prior(scene, operator.adjoint(misfit, self._gradient))
+        loss = self.objective(scene)
+        self._rose |= loss > self._lowest * (1 + RIPPLE)
+        self._lowest = min(loss, self._lowest)
+        return self.bounded(gradient)
+
+    def objective(self, scene: Volume) -> float:
+        return super().objective(scene) - self._forgiven
+
+    def discount(self, ratio: Volume, model: Volume) -> Volume:
+        misfit = self._forgive(np.subtract(1, ratio, out=self._misfit), model.copy())
+        return np.subtract(1, misfit, out=misfit)
+
+    def shorten_steps(self) -> None:
+        self.factor = max(self.factor / 2, 1.0)
+
+    def has_overshot(self) -> bool:
+        return self._rose and self.factor > 1
+
+
+def discounted(observation: Observation) -> Likelihood | None:
+    """The likelihood for a hazy PSF, under which the scene stays above the darkest level."""
+    if (focus := observation.operator.focus) is None:
+        return None
+    floor = max(observation.floor, observation.darkest)
+    return HazyLikelihood(replace(observation, floor=floor), focus)

@@ -3,13 +3,17 @@
 import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume, empty
-from poissonrec.imaging.model.haze import HazeDiscount
-from poissonrec.imaging.model.observation import Observation, ProximalTerm
+from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.model.proximal import ProximalTerm
 from poissonrec.imaging.native.compiled import Raw, compiled, f32, inlined, log
 from poissonrec.imaging.native.threads import sweep
 
 # Losses are summed in float32 over runs of this length, which vectorises and stays accurate.
 RUN = 2048
+# Pixels beyond the frame that the data hardly see would otherwise be amplified without bound.
+LEAST_WEIGHT = 0.01
+# A bounded step leaves a pixel between these multiples of its value.
+LEAST_FACTOR, MOST_FACTOR = 0.25, 4.0
 
 
 @inlined
@@ -50,13 +54,13 @@ def _full_misfit(model: Raw, counts: Raw, exposure: Raw, background: Raw, satura
 
 
 @compiled
-def _add_anchor(gradient: Raw, scene: Raw, weight: Raw, counts: Raw, shift: Raw) -> None:
+def _add_term(gradient: Raw, scene: Raw, weight: Raw, counts: Raw, shift: Raw) -> None:
     for i in range(len(gradient)):
         gradient[i] += weight[i] - counts[i] / (scene[i] + shift[i])
 
 
 @compiled
-def _anchor_loss(scene: Raw, weight: Raw, counts: Raw, shift: Raw) -> float:
+def _term_loss(scene: Raw, weight: Raw, counts: Raw, shift: Raw) -> float:
     loss = 0.0
     for start in range(0, len(scene), RUN):
         run, part = slice(start, start + RUN), f32(0)
@@ -68,23 +72,27 @@ def _anchor_loss(scene: Raw, weight: Raw, counts: Raw, shift: Raw) -> float:
     return loss
 
 
+@compiled
+def _bound(gradient: Raw, weight: Raw) -> None:
+    for i in range(len(gradient)):
+        least, most = f32(1 - MOST_FACTOR) * weight[i], f32(1 - LEAST_FACTOR) * weight[i]
+        gradient[i] = min(max(gradient[i], least), most)
+
+
 def divergence(counts: Volume, model: Volume) -> float:
     """The KL loss of a model, which is overwritten."""
     return sweep(_plain_misfit, model, counts)
 
 
 class Likelihood:
-    """The oracle `H'(exposure * (1 - counts / model))`, plus the gradient of the present anchor.
+    """The oracle `H'(exposure * (1 - counts / model))`, plus the gradient of the prior's term.
 
-    `loss` is the KL loss at the last point asked about. With a `doubt` above 1, the gradient is
-    that of the loss in `haze`.
+    `loss` is the KL loss at the last point asked about.
     """
 
-    def __init__(self, observation: Observation, doubt: float = 1.0) -> None:
-        focus = observation.hazy_focus if doubt > 1 else None
-        self.haze = HazeDiscount(observation, focus, doubt) if focus else None
+    def __init__(self, observation: Observation) -> None:
         self.observation = observation
-        self.anchor: ProximalTerm | None = None
+        self.term: ProximalTerm | None = None
         self.loss = self._penalty = np.nan
         self._misfit = empty(observation.operator.data_shape)
         self._gradient = empty(observation.operator.scene_shape)
@@ -96,6 +104,7 @@ class Likelihood:
                 observation.weights,
                 *(zeros if part is None else part for part in optional),
             )
+        self._weight: Volume | None = None
 
     def compare(self, projection: Volume) -> Volume:
         """Turn `H @ scene` in place into the derivative of the loss by it, and note the loss."""
@@ -108,40 +117,52 @@ class Likelihood:
         return self.loss
 
     def __call__(self, scene: Volume) -> Volume:
-        operator = self.observation.operator
-        if self.haze:
-            self._discounted(self.haze, operator.forward(scene, self._misfit))
-        else:
-            self.loss_at(scene)
-        return self.add_prior(scene, operator.adjoint(self._misfit, self._gradient))
-
-    def _discounted(self, haze: HazeDiscount, misfit: Volume) -> None:
-        # The gradient's array is free until the adjoint fills it.
-        model = self._gradient.reshape(-1)[: misfit.size].reshape(misfit.shape)
-        np.copyto(model, misfit)
-        self.compare(misfit)
-        if not self.extras:
-            haze.apply(misfit, model)
-            return
-        exposure, background, _ = self.extras
-        model *= exposure
-        model += background
-        np.divide(misfit, exposure, out=misfit, where=exposure > 0)
-        haze.apply(misfit, model)
-        misfit *= exposure
+        self.loss_at(scene)
+        gradient = self.add_prior(
+            scene, self.observation.operator.adjoint(self._misfit, self._gradient)
+        )
+        return self.bounded(gradient) if self.term and self.term.exact else gradient
 
     def add_prior(self, scene: Volume, gradient: Volume) -> Volume:
-        if (anchor := self.anchor) and anchor.exact:
-            self._penalty = anchor.exact(scene, gradient)
-        elif anchor:
-            sweep(_add_anchor, gradient, scene, anchor.weight, anchor.counts, anchor.shift)
+        if (term := self.term) and term.exact:
+            self._penalty = term.exact(scene, gradient)
+        elif term:
+            sweep(_add_term, gradient, scene, term.weight, term.counts, term.shift)
+        return gradient
+
+    def bounded(self, gradient: Volume) -> Volume:
+        """Cut where a step of the present round would overshoot."""
+        if self._weight is not None:
+            sweep(_bound, gradient, self._weight)
         return gradient
 
     def objective(self, scene: Volume) -> float:
         """The loss and the prior's part together, at the last point asked about."""
-        loss = self.loss - (self.haze.forgiven if self.haze else 0)
-        if (anchor := self.anchor) is None:
-            return loss
-        if anchor.exact:
-            return loss + self._penalty
-        return loss + sweep(_anchor_loss, scene, anchor.weight, anchor.counts, anchor.shift)
+        if (term := self.term) is None:
+            return self.loss
+        if term.exact:
+            return self.loss + self._penalty
+        return self.loss + sweep(_term_loss, scene, term.weight, term.counts, term.shift)
+
+    def _data_weight(self) -> Volume:
+        least = LEAST_WEIGHT if self.term is None or self.term.exact else 0
+        return np.maximum(self.observation.sensitivity, np.float32(least), out=self._weight)
+
+    def begin_round(self) -> Volume:
+        """The exposure behind each pixel, by which the round's steps are divided."""
+        self._weight = self._data_weight()
+        if self.term:
+            self._weight += self.term.weight
+        return self._weight
+
+    # A loss that discounts part of the misfit has these three to take care of.
+
+    def discount(self, ratio: Volume, model: Volume) -> Volume:
+        """What counts of `counts / model`."""
+        return ratio
+
+    def shorten_steps(self) -> None:
+        """Ordinary steps are short enough."""
+
+    def has_overshot(self) -> bool:
+        return False

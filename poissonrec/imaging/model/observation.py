@@ -1,17 +1,16 @@
 """Photon counts together with the model of how a scene produces them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from poissonrec.imaging.camera.grid import Grid
 from poissonrec.imaging.camera.spectrum import WHITE, Spectrum
-from poissonrec.imaging.data.arrays import TINY, Volume
-from poissonrec.imaging.operators.base import FrameOperator, Identity, Operator
-from poissonrec.imaging.operators.focus import Focus, hazy_focus
-from poissonrec.imaging.operators.smoothing import smooth, weighted_smooth
+from poissonrec.imaging.data.arrays import TINY, Volume, as_volume
+from poissonrec.imaging.operators.base import Operator
+from poissonrec.imaging.operators.joint import Joint
 
 # The pilot gathers this many photons, for an error of a sixth, over at most this width.
 PILOT_PHOTONS, WIDEST_PILOT = 40, 8
@@ -58,13 +57,7 @@ class Observation:
 
     @property
     def is_blurred(self) -> bool:
-        return not isinstance(self.operator, Identity)
-
-    @cached_property
-    def hazy_focus(self) -> Focus | None:
-        """None unless most of the blur is haze."""
-        operator = self.operator
-        return hazy_focus(operator.kernel) if isinstance(operator, FrameOperator) else None
+        return not self.operator.is_identity
 
     @cached_property
     def weights(self) -> Volume:
@@ -88,18 +81,6 @@ class Observation:
             model += self.background
         return np.maximum(model, np.float32(TINY), out=model)
 
-    def local_mean(self, counts: Volume, sigma: float) -> Volume:
-        """Smoothed counts per unit of exposure, laid over the scene."""
-        operator = self.operator
-        if not isinstance(operator, FrameOperator):
-            reach = operator.back_project(
-                self.weights * operator.project(np.ones_like(self.sensitivity))
-            )
-            return weighted_smooth(operator.back_project(counts), reach, sigma, self.deep)
-        if self.exposure is None:
-            return operator.extend(smooth(counts, sigma, self.deep))
-        return operator.extend(weighted_smooth(counts, self.exposure, sigma, self.deep))
-
     @cached_property
     def pilot_width(self) -> float:
         """The width of a Gaussian that gathers enough photons to tell the local brightness."""
@@ -110,26 +91,28 @@ class Observation:
         return float(np.clip(width, 1.0 if self.deep else 1.5, WIDEST_PILOT))
 
     @cached_property
-    def pixel_noise(self) -> float:
-        """The usual error of a scene pixel if all others were known, from one random probe."""
-        signs = np.random.default_rng(0).choice(
-            np.array([-1, 1], np.float32), self.operator.scene_shape
-        )
-        response, model = self.operator.project(signs) * self.weights, self.expected(self.pilot)
+    def sharpness(self) -> float:
+        """A pixel's photon noise over its error if all others were known: 1 without blur."""
+        operator = self.operator
+        if operator.overlays:
+            return float(np.linalg.norm(operator.kernel))
+        signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), operator.scene_shape)
+        response, model = operator.project(signs) * self.weights, self.expected(self.pilot)
         information = np.sum(np.square(response) / (model + 0.1 * model.mean()), dtype=np.float64)
-        return float(np.sqrt(np.count_nonzero(self.sensitivity > TINY) / max(information, TINY)))
+        pixels = np.count_nonzero(self.sensitivity > TINY)
+        return float(np.sqrt(self.level * max(information, TINY) / pixels))
 
     @cached_property
     def scene_background(self) -> Volume | float:
         """The background's smooth part in the scene's units: it adds noise but is not scene."""
-        return (
-            0.0 if self.background is None else self.local_mean(self.background, BACKGROUND_WIDTH)
-        )
+        if self.background is None:
+            return 0.0
+        return self.operator.local_mean(self.background, self.exposure, BACKGROUND_WIDTH, self.deep)
 
     @cached_property
     def pilot(self) -> Volume:
         """A smooth, positive first guess of the scene."""
-        pilot = self.local_mean(self.signal, self.pilot_width)
+        pilot = self.operator.local_mean(self.signal, self.exposure, self.pilot_width, self.deep)
         least = 0.02 * np.asarray(self.scene_background) + max(
             self.floor, 1e-3 * min(self.level, 1)
         )
@@ -137,17 +120,30 @@ class Observation:
         return pilot
 
 
-@dataclass(frozen=True)
-class ProximalTerm:
-    """A prior's word on each scene pixel, as one more Poisson observation of that pixel.
+def joined_observations(
+    observations: Sequence[Observation], shares: Sequence[float]
+) -> Observation:
+    """Several observations as one, of a scene of which each has a share."""
+    first = observations[0]
+    if len(observations) == 1:
+        return first
 
-    It adds `weight * x - counts * log(x + shift)` to the loss, so a round with any prior is again
-    a Poisson problem, and every method applies unchanged.
-    """
+    def end_to_end(name: str, default: float) -> Volume | None:
+        parts = [(getattr(each, name), each.counts.shape) for each in observations]
+        flat = [np.full(n, default, np.float32) if part is None else part for part, n in parts]
+        return (
+            None
+            if all(part is None for part, _ in parts)
+            else as_volume(np.concatenate(flat, None))
+        )
 
-    weight: Volume
-    counts: Volume
-    shift: Volume
-    # A smooth prior can do better than this one word: it adds its gradient at any scene to the
-    # second argument, and returns its penalty there.
-    exact: Callable[[Volume, Volume], float] | None = None
+    return replace(
+        first,
+        counts=as_volume(np.concatenate([each.counts for each in observations], None)),
+        operator=Joint([each.operator for each in observations], shares),
+        background=end_to_end("background", 0),
+        exposure=end_to_end("exposure", 1),
+        saturated=end_to_end("saturated", 0),
+        pedestal=min(each.pedestal for each in observations),
+        read_variance=min(each.read_variance for each in observations),
+    )

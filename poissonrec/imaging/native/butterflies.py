@@ -16,7 +16,7 @@ SIN_3 = math.sin(2 * math.pi / 3)
 COS_5, COS_5_TWICE = (math.cos(2 * math.pi * k / 5) for k in (1, 2))
 SIN_5, SIN_5_TWICE = (math.sin(2 * math.pi * k / 5) for k in (1, 2))
 # The radices, and the cosine and sine of each root of unity.
-Plan = tuple[NDArray[np.int64], NDArray[np.float32]]
+Settings = tuple[NDArray[np.int64], NDArray[np.float32]]
 
 
 def roots(number: int, period: int) -> NDArray[np.float32]:
@@ -24,7 +24,7 @@ def roots(number: int, period: int) -> NDArray[np.float32]:
     return np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
 
 
-def plan(least: int) -> Plan:
+def plan(least: int) -> Settings:
     """For the shortest length that is at least this."""
     for length in count(least):
         radices, rest = [], length

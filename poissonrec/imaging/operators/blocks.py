@@ -1,15 +1,13 @@
-"""Operators that can be applied to some of their measurements alone."""
+"""Some of an operator's rows, to be applied alone."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.native.compiled import Raw, compiled, f32
-from poissonrec.imaging.operators.base import Operator
 
 Indices = NDArray[np.intp]
 Pixels = Indices | slice
@@ -60,31 +58,14 @@ def _multiply_transposed(starts: Raw, columns: Raw, entries: Raw, data: Raw, siz
     return out
 
 
-class Divisible(Operator):
-    """Unless a subclass knows better, a block costs as much as the whole operator."""
+class SparseBlocks:
+    """Makes the blocks of compressed rows over a scene of so many pixels."""
 
-    def block(self, rows: Indices) -> Block:
-        def forward(scene: Volume) -> Volume:
-            return self.project(scene.reshape(self.scene_shape)).ravel()[rows]
+    def __init__(self, size: int) -> None:
+        self._places = np.full(size, -1, np.int32)
 
-        def adjoint(data: Volume) -> Volume:
-            whole = np.zeros(self.data_shape, np.float32)
-            whole.ravel()[rows] = data
-            return self.back_project(whole).ravel()
-
-        return Block(rows, EVERY_PIXEL, forward, adjoint)
-
-    def subsets(self, count: int) -> list[Block]:
-        """Interleaved blocks that hold each observation once."""
-        size = int(np.prod(self.data_shape))
-        return [self.block(np.arange(first, size, count)) for first in range(count)]
-
-    @cached_property
-    def _places(self) -> NDArray[np.int32]:
-        return np.full(int(np.prod(self.scene_shape)), -1, np.int32)
-
-    def sparse_block(self, rows: Indices, starts: Raw, columns: Raw, entries: Raw) -> Block:
-        """The block of these compressed rows, whose `columns` are overwritten."""
+    def __call__(self, rows: Indices, starts: Raw, columns: Raw, entries: Raw) -> Block:
+        """`columns` are overwritten."""
         pixels = _renumber(columns, self._places)
         return Block(
             rows,

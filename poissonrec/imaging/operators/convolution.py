@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from poissonrec.imaging.data.arrays import Shape, Volume, as_volume, empty
 from poissonrec.imaging.native.self_check import passes
 from poissonrec.imaging.native.stencil import Stencil, Term, tap_count
-from poissonrec.imaging.operators.base import Convolution, FrameOperator, Identity, scene_shape
+from poissonrec.imaging.operators.base import Convolution, Identity, Operator, scene_shape
 
 # A factored kernel may differ from the given one by this share of its total weight.
 FACTOR_TOLERANCE = 1e-5
@@ -124,7 +124,7 @@ def _works(algorithm: Callable[[Volume, Shape], Convolution], deep: bool) -> boo
     return passes(check, "the compiled convolution", "SciPy")
 
 
-def blur(kernel: NDArray[np.floating] | None, shape: Shape) -> FrameOperator:
+def blur(kernel: NDArray[np.floating] | None, shape: Shape) -> Operator:
     """The operator that blurs into a frame of this shape. A 2D kernel blurs each plane alone."""
     if kernel is None or kernel.size == 1:
         return Identity(shape)

@@ -7,8 +7,10 @@ from scipy import sparse
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Shape, Volume
+from poissonrec.imaging.data.parts import blaming
 from poissonrec.imaging.native.compiled import Raw, compiled
-from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Divisible, Indices
+from poissonrec.imaging.operators.base import Operator
+from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Indices, SparseBlocks
 
 # Rounding, in float32 transforms above all, may break an identity by this share.
 ROUNDING = 1e-3
@@ -28,7 +30,7 @@ def _take_rows(starts: Raw, columns: Raw, entries: Raw, rows: Raw) -> tuple[Raw,
     return own, taken, values
 
 
-class Matrix(Divisible):
+class Matrix(Operator):
     """The given matrix over `scale`, which makes its columns sum to 1 on average."""
 
     def __init__(self, matrix: Any, scene_shape: Shape) -> None:
@@ -40,21 +42,23 @@ class Matrix(Divisible):
         self._matrix = matrix * (1 / self.scale)
         if hasattr(matrix, "astype"):
             self._matrix = self._matrix.astype(np.float32, copy=False)
-        self._transposed = self._matrix.T
+        self._transposed, self._sparse_block = self._matrix.T, SparseBlocks(matrix.shape[1])
 
     def forward(self, scene: Volume, out: Volume) -> Volume:
-        out[0, 0] = self._matrix @ scene.ravel()
+        with blaming("the operator"):
+            out[0, 0] = self._matrix @ scene.ravel()
         return out
 
     def adjoint(self, data: Volume, out: Volume) -> Volume:
-        out[:] = (self._transposed @ data.ravel()).reshape(out.shape)
+        with blaming("the operator"):
+            out[:] = (self._transposed @ data.ravel()).reshape(out.shape)
         return out
 
     def block(self, rows: Indices) -> Block:
         matrix = self._matrix
         if sparse.issparse(matrix):
             parts = _take_rows(matrix.indptr, matrix.indices, matrix.data, rows)
-            return self.sparse_block(rows, *parts)
+            return self._sparse_block(rows, *parts)
         if isinstance(matrix, np.ndarray):
             taken = matrix[rows]
             return Block(rows, EVERY_PIXEL, taken.dot, taken.T.dot)
@@ -84,7 +88,8 @@ def check_matrix(given: Any) -> Any:
     if hasattr(given, "matvec"):
         from scipy.sparse.linalg import aslinearoperator
 
-        _probe(operator := aslinearoperator(given))
+        with blaming("the operator"):
+            _probe(operator := aslinearoperator(given))
         return operator
     try:
         matrix = given if sparse.issparse(given) else np.asarray(given)

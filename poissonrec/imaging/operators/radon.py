@@ -6,14 +6,16 @@ takes from each the linear interpolation of two pixels. The adjoint gives the sa
 """
 
 import math
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from poissonrec.imaging.data.arrays import Volume
+from poissonrec.imaging.data.arrays import Floats, Volume
 from poissonrec.imaging.native.compiled import Raw, compiled, f32, inlined
 from poissonrec.imaging.native.threads import spread
-from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Divisible, Indices
+from poissonrec.imaging.operators.base import Operator
+from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Indices, SparseBlocks
 
 # Zeros at each end of a line or a projection, which spare the inner loops any test of range.
 GUARD = 4
@@ -100,14 +102,15 @@ def picture_size(bins: int, circle: bool) -> int:
     return bins if circle else math.isqrt(bins * bins // 2)
 
 
-class Radon(Divisible):
-    """Line integrals over `scale`, as (1, angles, bins). With `circle`, only that disc is seen."""
+class Radon(Operator):
+    """Line integrals through each plane, as (planes, angles, bins). With `circle`, only that disc
+    is seen."""
 
     def __init__(
-        self, degrees: NDArray[np.float64], bins: int, circle: bool, scale: float | None = None
+        self, degrees: Floats, bins: int, circle: bool, scale: float | None = None, planes: int = 1
     ) -> None:
         size = picture_size(bins, circle)
-        self.scene_shape, self.data_shape = (1, size, size), (1, len(degrees), bins)
+        self.scene_shape, self.data_shape = (planes, size, size), (planes, len(degrees), bins)
         self.scale = scale or float(len(degrees))
         self._degrees, self._circle = degrees, circle
         cosine, minus_sine = np.cos(np.radians(degrees)), -np.sin(np.radians(degrees))
@@ -116,39 +119,49 @@ class Radon(Divisible):
         # Bins a pixel along a line and across it, whether the lines are columns, and the weight.
         self._views = np.stack([along, across, turned, 1 / (np.abs(along) * self.scale)], axis=1)
         squares = np.square(np.arange(size) - size // 2)
-        self.support = np.add.outer(squares, squares) <= ((size // 2) ** 2 if circle else np.inf)
-        first = self.support.argmax(1)
-        self._spans = np.stack([first, first + self.support.sum(1)], axis=1)
+        self._disc = np.add.outer(squares, squares) <= ((size // 2) ** 2 if circle else np.inf)
+        first = self._disc.argmax(1)
+        self._spans = np.stack([first, first + self._disc.sum(1)], axis=1)
         self._lines = np.zeros((2, size, size + 2 * GUARD), np.float32)
         self._guarded = np.zeros((len(degrees), bins + 2 * GUARD), np.float32)
         self._work = len(degrees) * size * size
 
+    @property
+    def support(self) -> NDArray[np.bool_]:
+        return self._disc
+
     def forward(self, scene: Volume, out: Volume) -> Volume:
         rows, columns = self._lines[:, :, GUARD:-GUARD]
-        np.copyto(rows, scene[0], where=self.support)
-        np.copyto(columns, rows.T)
-        arguments = (out[0], self._lines, self._views, self._spans)
-        spread(lambda *part: _project(*arguments, *part), len(self._views), self._work)
+        for plane, sinogram in zip(scene, out, strict=True):
+            np.copyto(rows, plane, where=self._disc)
+            np.copyto(columns, rows.T)
+            work = partial(_project, sinogram, self._lines, self._views, self._spans)
+            spread(work, len(self._views), self._work)
         return out
 
     def adjoint(self, data: Volume, out: Volume) -> Volume:
-        self._guarded[:, GUARD:-GUARD] = data[0] * self._views[:, 3:]
-        arguments = (out[0], self._guarded, self._views, self._spans)
-        spread(lambda *part: _back_project(*arguments, *part), len(self._spans), self._work)
+        for sinogram, plane in zip(data, out, strict=True):
+            self._guarded[:, GUARD:-GUARD] = sinogram * self._views[:, 3:]
+            work = partial(_back_project, plane, self._guarded, self._views, self._spans)
+            spread(work, len(self._spans), self._work)
         return out
 
-    def crop(self, scene: Volume) -> Volume:
-        return np.asarray(scene * self.support)
+    @cached_property
+    def _sparse_block(self) -> SparseBlocks:
+        return SparseBlocks(math.prod(self.scene_shape))
 
     def block(self, rows: Indices) -> Block:
-        return self.sparse_block(rows, *_rays(rows, self._views, self._spans, self.data_shape[2]))
+        planes, rays = np.divmod(rows, math.prod(self.data_shape[1:]))
+        starts, columns, entries = _rays(rays, self._views, self._spans, self.data_shape[2])
+        columns += np.repeat(planes * self._disc.size, np.diff(starts))
+        return self._sparse_block(rows, starts, columns, entries)
 
     def _views_block(self, angles: Indices) -> Block:
-        bins = self.data_shape[2]
-        part = Radon(self._degrees[angles], bins, self._circle, self.scale)
+        planes, _, bins = self.data_shape
+        part = Radon(self._degrees[angles], bins, self._circle, self.scale, planes)
         part._lines = self._lines
         return Block(
-            (angles[:, None] * bins + np.arange(bins)).ravel(),
+            np.arange(math.prod(self.data_shape)).reshape(self.data_shape)[:, angles].ravel(),
             EVERY_PIXEL,
             lambda scene: part.project(scene.reshape(part.scene_shape)).ravel(),
             lambda data: part.back_project(data.reshape(part.data_shape)).ravel(),

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from poissonrec.imaging.data.arrays import Shape, Volume, as_volume
-from poissonrec.imaging.operators.base import FrameOperator, scene_shape
+from poissonrec.imaging.data.arrays import Floats, Shape, Volume, as_volume
+from poissonrec.imaging.operators.base import Convolution
 from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.operators.regridding import tents
 
@@ -22,16 +22,14 @@ def node_shares(places: NDArray[np.floating], nodes: int, size: int) -> NDArray[
     return tents(scaled, nodes, 1).T
 
 
-class VaryingBlur(FrameOperator):
+class VaryingBlur(Convolution):
     """`grid` is (rows, columns, Y, X). The frame lies at `origin` in an image of size `whole`."""
 
     def __init__(
         self, grid: NDArray[np.float32], shape: Shape, origin: Shape, whole: Shape
     ) -> None:
         self.grid, self._origin, self._whole = grid, origin, whole
-        self.kernel, self.data_shape = as_volume(grid.mean((0, 1))), shape
-        self.scene_shape = scene_shape(self.kernel.shape, shape)
-        self.corner = tuple(n - 1 - n // 2 for n in self.kernel.shape)
+        super().__init__(as_volume(grid.mean((0, 1))), shape)
         self._patches = []
         for (row, data_y, scene_y, down), (column, data_x, scene_x, along) in itertools.product(
             self._spans(0), self._spans(1)
@@ -55,10 +53,10 @@ class VaryingBlur(FrameOperator):
                 seen = slice(start, stop + reach)
                 yield node, slice(start, stop), seen, shares[seen]
 
-    def mix_at(self, places: NDArray[np.floating]) -> NDArray[np.float32]:
-        """The nodes' shares, (places, rows, columns), at places given as Z, Y, X in the frame."""
+    def kernels_at(self, places: Floats) -> tuple[Volume, Volume]:
         down, along = (self._shares(axis, places[:, axis + 1]) for axis in (0, 1))
-        return np.asarray(np.einsum("rp,cp->prc", down, along))
+        shares = np.einsum("rp,cp->prc", down, along).reshape(len(places), -1)
+        return self.grid.reshape(-1, *self.kernel.shape), shares
 
     def forward(self, scene: Volume, out: Volume) -> Volume:
         out.fill(0)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import TINY, Shape, Volume, as_volume
-from poissonrec.imaging.operators.base import FrameOperator
+from poissonrec.imaging.operators.base import Convolution, Operator
 from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.operators.regridding import Matrix, Regridding, nodes_for, tents
 
@@ -138,7 +138,7 @@ def _folded(wings: Volume, reach: list[int]) -> Volume:
     return wings
 
 
-class WingedBlur(FrameOperator):
+class WingedBlur(Convolution):
     """`core * scene + enlarge(wings * reduce(scene))`."""
 
     def __init__(self, kernel: Volume, parts: Split, shape: Shape) -> None:
@@ -169,7 +169,7 @@ class WingedBlur(FrameOperator):
         return self._unreduce(haze, self._core.adjoint(data, out))
 
 
-def economical_blur(kernel: NDArray[np.floating] | None, shape: Shape) -> FrameOperator:
+def economical_blur(kernel: NDArray[np.floating] | None, shape: Shape) -> Operator:
     """The blur to fit data with: `blur`, or core and wings for a PSF that has them."""
     if kernel is not None and (parts := split(kernel)):
         return WingedBlur(as_volume(kernel), parts, shape)

@@ -10,7 +10,6 @@ from poissonrec import engine
 from poissonrec.engine.parts import Array
 from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.model.observation import Observation
-from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.operators.smoothing import smooth, weighted_smooth
 from poissonrec.imaging.points.stamps import PointImager, Points
 
@@ -30,7 +29,6 @@ class PointField(engine.Geometry):
     """The model at the last points asked about. It is the oracle, and its metric the geometry."""
 
     def __init__(self, observation: Observation) -> None:
-        assert isinstance(observation.operator, FrameOperator)
         self.observation, self.imager = observation, PointImager(observation.operator)
         self.exposure = observation.weights
         if observation.saturated is not None:

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.operators.base import FrameOperator
-from poissonrec.imaging.operators.varying import VaryingBlur
+from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.psf.kernel import marginal, trimmed, widths, window
 
 # A row for each point: its flux in photons, then Z, Y and X in the frame.
@@ -57,7 +56,7 @@ class Stamps:
 
 
 class PointImager:
-    def __init__(self, operator: FrameOperator) -> None:
+    def __init__(self, operator: Operator) -> None:
         self._operator, self.shape = operator, operator.data_shape
         kernel = operator.kernel
         # The axes along which a point's place is fitted. Along the others it stays on its plane.
@@ -84,10 +83,8 @@ class PointImager:
         return np.asarray(window(kernel, centre, self._radii), np.float32)
 
     def _cores(self, points: Points) -> NDArray[np.float32]:
-        if not isinstance(self._operator, VaryingBlur):
-            return self.core[None]
-        cores = [[self._core_of(kernel[None]) for kernel in row] for row in self._operator.grid]
-        return np.tensordot(self._operator.mix_at(points[:, 1:]), np.array(cores), 2)
+        kernels, shares = self._operator.kernels_at(points[:, 1:])
+        return np.tensordot(shares, np.array([self._core_of(kernel) for kernel in kernels]), 1)
 
     def _taps(self, points: Points, axis: int) -> tuple[NDArray[np.intp], Points, Points]:
         """Each point's first pixel along an axis, its weights from there, and their slopes."""

@@ -1,1 +1,1 @@
-"""Priors. Each turns the current scene into an anchor that the next round is drawn to."""
+"""Priors. Each turns the present scene into a term that the next round is drawn to."""

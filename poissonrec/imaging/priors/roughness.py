@@ -12,13 +12,16 @@ from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume, empty
 from poissonrec.imaging.model.likelihood import RUN
-from poissonrec.imaging.model.observation import Observation, ProximalTerm
+from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.model.proximal import ProximalTerm
 from poissonrec.imaging.native.compiled import Raw, compiled, f32
 from poissonrec.imaging.native.stencil import Stencil
 from poissonrec.imaging.native.threads import sweep
-from poissonrec.imaging.priors.base import Prior, PriorSettings
+from poissonrec.imaging.priors.base import Prior, StrengthSearch
 
 ROUNDS, STEPS = 20, 5
+# Over the sharpness, at a photon a voxel.
+USUAL_STRENGTH = 18.0
 # G's standard deviation in widths of the focal spot. Axial resolution is a third of the lateral.
 AXIAL_WIDTH, LATERAL_WIDTH = 0.17, 0.5
 # The variance of the widest three taps that invert no detail.
@@ -34,7 +37,7 @@ def _taps(variance: float) -> NDArray[np.float64]:
 
 
 def _variances(observation: Observation) -> list[float]:
-    if focus := observation.hazy_focus:
+    if focus := observation.operator.focus:
         shares = (AXIAL_WIDTH, LATERAL_WIDTH, LATERAL_WIDTH)
         return [(share * width) ** 2 for share, width in zip(shares, focus.widths, strict=True)]
     return [TAPS_VARIANCE * observation.deep * observation.plane_weight**2, *[TAPS_VARIANCE] * 2]
@@ -61,8 +64,20 @@ def _add_force(gradient: Raw, blurred: Raw, values: Raw, inside: Raw, root: Raw,
 
 
 class Roughness(Prior):
-    def __init__(self, observation: Observation, settings: PriorSettings) -> None:
-        self._observation, self._strength = observation, settings.strength
+    title, pixel_bytes = "roughness prior", 84
+
+    def search(self, observation: Observation) -> StrengthSearch:
+        """The best strength depends much on the specimen. Held-out photons do not see what it
+        costs along Z, so under haze the choice is weaker."""
+        operator, power = observation.operator, observation.spectrum.coarse_power
+        usual = (
+            USUAL_STRENGTH * observation.sharpness * math.sqrt(power / max(observation.level, 1))
+        )
+        leaning = 0.5 if operator.focus else 0.0
+        return StrengthSearch(usual, 3.0, leaning=leaning, settles=operator.blurs_depth)
+
+    def prepare(self) -> None:
+        observation = self.observation
         # Batches cannot follow the gradient, and see it afresh only between rounds.
         in_batches = observation.batch_size or observation.subsets > 1
         self.rounds, self.steps = (ROUNDS, STEPS) if in_batches else (1, ROUNDS * STEPS)
@@ -72,23 +87,18 @@ class Roughness(Prior):
         self._inside = self._blur.apply(np.ones(shape, np.float32), empty(shape))
         self._root, self._once, self._twice = (empty(shape) for _ in range(3))
 
-    def start(self) -> Volume:
-        return self._observation.pilot
-
     def add_gradient(self, scene: Volume, gradient: Volume) -> float:
         """Add the penalty's gradient, and return the penalty."""
         root, inside = np.sqrt(scene, out=self._root), self._inside
         penalty = sweep(_differ, self._blur.apply(root, self._once), root, inside)
         twice = self._blur.apply(self._once, self._twice)
-        sweep(_add_force, gradient, twice, self._once, inside, root, self._strength)
-        return self._strength * penalty
+        sweep(_add_force, gradient, twice, self._once, inside, root, self.strength)
+        return self.strength * penalty
 
-    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, ProximalTerm]:
-        """The anchor has the penalty's gradient here, and at least its curvature."""
+    def term(self, scene: Volume, done: int, rounds: int) -> ProximalTerm:
+        """The term has the penalty's gradient here, and at least its curvature."""
         force = np.zeros_like(scene)
         self.add_gradient(scene, force)
-        weight = np.maximum(force, 0) + np.float32(self._strength / 2)
+        weight = np.maximum(force, 0) + np.float32(self.strength / 2)
         counts = (weight - force) * scene
-        return scene, ProximalTerm(
-            weight, counts, np.zeros(scene.shape, np.float32), self.add_gradient
-        )
+        return ProximalTerm(weight, counts, np.zeros(scene.shape, np.float32), self.add_gradient)

@@ -7,24 +7,30 @@ step works on the dual, a field `p` within those bounds, and carries it from rou
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Shape, Volume, empty
-from poissonrec.imaging.model.observation import Observation, ProximalTerm
+from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.model.proximal import ProximalTerm
 from poissonrec.imaging.native.compiled import Raw, compiled, f32
 from poissonrec.imaging.native.taps import sum_taps
 from poissonrec.imaging.native.threads import spread, sweep
-from poissonrec.imaging.priors.base import Prior, PriorSettings
+from poissonrec.imaging.priors.base import Prior, StrengthSearch
 
 # A difference maps (plane, row, column) offsets to weights.
 Difference = dict[tuple[int, ...], float]
+# Each order's title, its memory, and its usual strength over total variation's.
+ORDERS = {1: ("TV prior", 109, 1.0), 2: ("Hessian prior", 123, 0.55)}
+# Total variation's best strength without blur, and with it over the sharpness.
+UNBLURRED_STRENGTH, BLURRED_STRENGTH = 0.9, 1.5
 BLOCK = 1024
 ROUNDS, STEPS, DUAL_STEPS = 20, 5, 6
 # Projected ascent converges for steps below twice the inverse of its curvature.
 OVERSHOOT = 1.8
 SKY_STIFFNESS = 300.0
-# As shares of the pilot: the anchor's shift, and the least scene that sets a pixel's step.
+# As shares of the pilot: the term's shift, and the least scene that sets a pixel's step.
 SHIFT_SHARE, LEAST_SHARE = 0.05, 0.3
 # The guard in the weights, for dark regions: this share of the mean count, up to so many.
 GUARD_SHARE, MOST_GUARDED = 0.03, 10
@@ -112,7 +118,7 @@ def _rates(rate: Raw, give: Raw, offsets: Raw, norm: Raw, start: int, stop: int)
 def _as_counts(
     weight: Raw, counts: Raw, scene: Raw, force: Raw, shift: Raw, stiffness: Raw, floor: Raw
 ) -> None:
-    """An anchor whose gradient at `scene` is `force`, with no negative part."""
+    """A term whose gradient at `scene` is `force`, with no negative part."""
     for i in range(len(weight)):
         weight[i] = stiffness[i] + max(force[i], f32(0))
         counts[i] = (max(scene[i], floor) + shift[i]) * (stiffness[i] + max(-force[i], f32(0)))
@@ -121,13 +127,24 @@ def _as_counts(
 class Variation(Prior):
     """Order 1 is total variation; order 2 is the Frobenius norm of the Hessian."""
 
-    def __init__(self, observation: Observation, settings: PriorSettings, order: int) -> None:
-        self._observation, strength = observation, settings.strength
+    def __init__(self, order: int) -> None:
+        self._order = order
+        self.title, self.pixel_bytes, self._usual = ORDERS[order]
+
+    def search(self, observation: Observation) -> StrengthSearch:
+        """The best weight follows the noise that gets through the blur."""
+        usual = min(UNBLURRED_STRENGTH, BLURRED_STRENGTH * observation.sharpness) * self._usual
+        # Without blur the loss climbs so steeply on the weak side that a wide parabola would miss.
+        factor = 1.6 if observation.is_blurred else 1.25
+        return StrengthSearch(usual * math.sqrt(observation.spectrum.coarse_power), factor)
+
+    def prepare(self) -> None:
+        observation, strength, order = self.observation, self.strength, self._order
         pilot, blurred = observation.pilot, observation.is_blurred
         shape, size = pilot.shape, pilot.size
         self.rounds, self.steps = ROUNDS, STEPS if blurred else 1
         self._inner = DUAL_STEPS * order
-        self._sky, self._held = settings.floor, np.zeros(shape, bool)
+        self._held = np.zeros(shape, bool)
         # ADMM's penalty changes only the speed. Edges far above the noise want a softer one.
         softening = 3 * np.maximum(pilot, 1) ** -0.4 if blurred else np.full_like(pilot, 2)
         self._stiffness = np.float32(order * max(strength, 1e-3)) * softening
@@ -144,7 +161,7 @@ class Variation(Prior):
         self._scene = np.zeros(size + 2 * self._guard, np.float32)
         self._force = np.zeros(size, np.float32)
         self._give, self._target, self._rate = (empty((size,)) for _ in range(3))
-        self._anchor = ProximalTerm(empty(shape), empty(shape), self._shift)
+        self._term = ProximalTerm(empty(shape), empty(shape), self._shift)
 
     def _arrange(self, parts: list[Difference], shape: Shape) -> None:
         """Lay the differences out as taps on flat arrays."""
@@ -167,10 +184,7 @@ class Variation(Prior):
         """More iterations buy more rounds, since ADMM converges by rounds."""
         return max(min(self.rounds, iterations), iterations // math.ceil(self.steps * slowness))
 
-    def start(self) -> Volume:
-        return self._observation.pilot
-
-    def anchor(self, scene: Volume, done: int, rounds: int) -> tuple[Volume, ProximalTerm]:
+    def term(self, scene: Volume, done: int, rounds: int) -> ProximalTerm:
         size, stiffness = scene.size, self._stiffness
         sweep(
             _prepare,
@@ -198,26 +212,26 @@ class Variation(Prior):
         for _ in range(self._inner):
             spread(lambda *part: _ascend(*up, *part), size, size)
             spread(lambda *part: _descend(*down, *part), size, size)
-        anchor, floor = self._anchor, self._observation.floor
+        term, floor = self._term, self.observation.floor
         sweep(
             _as_counts,
-            anchor.weight,
-            anchor.counts,
+            term.weight,
+            term.counts,
             smoothed,
             self._force,
-            anchor.shift,
+            term.shift,
             stiffness,
             floor,
         )
-        return self._hold_sky(scene), anchor
+        return replace(term, start=self._hold_sky(scene))
 
     def _hold_sky(self, scene: Volume) -> Volume:
         """A pixel that has once fallen below the sky stays at it."""
-        if self._sky is None:
+        if self.floor is None:
             return scene
-        sky = self._sky(scene)
+        sky = self.floor(scene)
         self._held |= scene < sky
-        held, anchor = self._held, self._anchor
-        anchor.weight[held] = SKY_STIFFNESS
-        anchor.counts[held] = SKY_STIFFNESS * (sky[held] + anchor.shift[held])
+        held, term = self._held, self._term
+        term.weight[held] = SKY_STIFFNESS
+        term.counts[held] = SKY_STIFFNESS * (sky[held] + term.shift[held])
         return np.where(held, sky, scene)

@@ -20,7 +20,7 @@ _SMOOTHING_PIXELS = (1, 2)
 _LEAST_PEDESTAL_SHARE = 0.005
 # A smaller kernel is cheap as it is.
 _WORTH_CROPPING_VALUES = 4096
-# The share of the light that cropping may lose: below an observation's noise, or float32's rounding.
+# The share of the light that cropping may lose: below a measurement's noise, or float32's rounding.
 MEASURED_TAIL, _EXACT_TAIL = 1e-3, 1e-7
 # A level, a slope or a region under this share of what it is compared with counts as none.
 _SLIGHT = 0.05

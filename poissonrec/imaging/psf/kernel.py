@@ -28,6 +28,7 @@ class Psf:
         voxel_size: Nanometres, where known.
         grid: Where the PSF changes over the field, its YX kernels at rows and columns of places
             that run evenly from the first pixel to the last. `kernel` is then their mean.
+        estimated: Whether it was taken from the image itself. One pixel then means no blur.
 
     Example:
         >>> import numpy as np
@@ -42,6 +43,7 @@ class Psf:
     notes: tuple[str, ...] = ()
     voxel_size: Mapping[str, float] = field(default_factory=dict)
     grid: NDArray[np.float32] | None = field(default=None, kw_only=True)
+    estimated: bool = field(default=False, kw_only=True)
 
 
 def check_kernel_size(shape: Sequence[int]) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.reading.readings import Floats, read_array
+from poissonrec.imaging.data.arrays import Floats, Shape
+from poissonrec.imaging.reading.views import read_array
 
 FORMS = "give degrees as START:END, START:END:STEP, a list such as 0,30,60, or a file"
 MOST_VIEWS = 100_000
@@ -54,8 +55,8 @@ def read_angles(given: Any, views: int | None = None) -> Floats:
     return degrees.ravel()
 
 
-def angles_of(sinogram: Floats, given: Any) -> Floats:
-    bins, views = sinogram.shape
+def angles_of(shape: Shape, given: Any) -> Floats:
+    bins, views = shape
     degrees = read_angles(given, views)
     if len(degrees) != views:
         remedy = "transpose it" if len(degrees) == bins else "give one for each, or START:END"

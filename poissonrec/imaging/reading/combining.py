@@ -14,11 +14,11 @@ from poissonrec.imaging.data.arrays import Shape
 from poissonrec.imaging.data.frames import CombinedFrames
 from poissonrec.imaging.data.joining import Frames, some_frames
 from poissonrec.imaging.data.source import Map, Source
-from poissonrec.imaging.decide.cameras import sample_planes, usual_value
 from poissonrec.imaging.motion.stack.series import Series, blocks
 from poissonrec.imaging.motion.stack.sum import FrameSum
 from poissonrec.imaging.motion.stack.survey import Survey, survey
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.reading.samples import sample_planes, usual_value
 
 # A frame of one value is a dropped one if the others have at least this many pixels of another.
 LEAST_VARIED = 30

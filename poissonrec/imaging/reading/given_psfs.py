@@ -1,16 +1,11 @@
 """What the `psf` option gives each channel, short of estimating anything."""
 
 import os
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.options import for_channel
 from poissonrec.imaging.psf import Psf, load_psf
-from poissonrec.imaging.psf.lattice import on_lattice
-from poissonrec.imaging.reading.reading import ChannelModel
 
 # The values of `psf` that ask for the model of the file's own optics, for an estimate from the
 # image, and for the first if it can be had and else the second.
@@ -51,12 +46,3 @@ def load_entry(source: Source, entry: Any, channel: int) -> Psf | None:
 
 def load_psfs(source: Source, given: Any) -> list[Psf | None]:
     return [load_entry(source, e, channel) for channel, e in enumerate(psf_entries(source, given))]
-
-
-def with_psf(model: ChannelModel, psf: Psf | None, period: int) -> ChannelModel:
-    if psf is None or psf.kernel.size == 1:
-        return model
-    grid = psf.grid
-    if grid is not None:
-        grid = np.array([[on_lattice(kernel, period) for kernel in row] for row in grid])
-    return replace(model, kernel=on_lattice(psf.kernel, period), kernel_grid=grid)

@@ -9,12 +9,12 @@ from typing import Any
 from poissonrec.errors import InputError
 from poissonrec.imaging.camera.mosaic import with_mosaic
 from poissonrec.imaging.data.joining import joined
-from poissonrec.imaging.data.layout import Layout
 from poissonrec.imaging.data.recent import Recent
 from poissonrec.imaging.data.source import Map, Source, as_picture, fit_map, picture_layout
 from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.options import Options, check_number
 from poissonrec.imaging.reading.combining import Surveys, combined
+from poissonrec.imaging.reading.sinogram import open_sinogram
 from poissonrec.io import Picture
 
 
@@ -27,15 +27,15 @@ def _as_movie(picture: Picture, options: Options) -> str | None:
     return "T" + guessed.axes[1:] if stated[0] == "Q" and guessed.axes[0] not in "YX" else None
 
 
-def _check_frames(layout: Layout, options: Options) -> None:
+def check_frames(axes: str, options: Options) -> None:
     if options.combine_frames and options.temporal:
         raise InputError(
             "--combine-frames makes one image of a still scene, and --temporal a movie of a "
             "changing one; choose one."
         )
-    if (options.combine_frames or options.temporal) and "T" not in layout.axes:
+    if (options.combine_frames or options.temporal) and "T" not in axes:
         flag = "--temporal" if options.temporal else "--combine-frames"
-        raise InputError(f"{flag} needs a T axis, and these are {layout.axes}; see --axes.")
+        raise InputError(f"{flag} needs a T axis, and these are {axes}; see --axes.")
 
 
 def open_pictures(
@@ -60,6 +60,8 @@ def open_source(image: Any, options: Options, surveys: Surveys | None = None) ->
             for n, each in enumerate(image, 1)
         ]
         image, options = open_pictures(list(map(as_picture, image)), options, names)
+    if options.angles is not None:
+        return open_sinogram(as_picture(image, "sinogram"), options)
     picture = as_picture(image)
     as_movie = _as_movie(picture, options)
     # Asking for frames says what an unnamed first axis is.
@@ -67,7 +69,7 @@ def open_source(image: Any, options: Options, surveys: Surveys | None = None) ->
     layout, notes = picture_layout(picture, axes)
     layout, mosaic_notes = with_mosaic(picture, layout, options.colour_mosaic)
     notes += mosaic_notes
-    _check_frames(layout, options)
+    check_frames(layout.axes, options)
     original = Map(picture.data, layout)
     if options.combine_frames:
         layout = layout.without("T")

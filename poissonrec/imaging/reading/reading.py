@@ -1,7 +1,7 @@
 """From a piece of the file to a Poisson observation, and from a scene back to the file's units."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,49 +18,20 @@ from poissonrec.imaging.camera.hot_pixels import (
 )
 from poissonrec.imaging.camera.model import Camera
 from poissonrec.imaging.camera.padding import filled_with, partly_filled, widened
-from poissonrec.imaging.data.arrays import MOST_PHOTONS, TINY, Shape, Volume
+from poissonrec.imaging.data.arrays import MOST_PHOTONS, TINY, Shape, Volume, as_volume
 from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.data.recent import Recent
 from poissonrec.imaging.data.source import Map, Source
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.motion.movie.window import Movie
-from poissonrec.imaging.operators.base import FrameOperator
-from poissonrec.imaging.operators.varying import VaryingBlur
-from poissonrec.imaging.operators.wings import economical_blur
+from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.reading.destriping import destriped
+from poissonrec.imaging.settings import Group
 
 # Without a PSF to tell by, a hot pixel's neighbours rise by less than this share of it.
 HOT_SHARE = 0.15
 # A stack counts as whole from this share of its usual depth.
 FULL_DEPTH = 0.7
-
-
-@dataclass(frozen=True)
-class ChannelModel:
-    """How channels that are restored together were imaged: one channel, or a picture's colours."""
-
-    channels: tuple[int, ...]
-    cameras: tuple[Camera, ...]
-    kernel: NDArray[np.float32] | None = None
-    level: float = 1.0
-    mean_exposure: float = 1.0
-    usual_coverage: float = 1.0
-    plane_weight: float = 1.0
-    # Whether the user gave the offset, below which a deblurred scene then cannot fall.
-    offset_is_known: bool = False
-    remove_hot_pixels: bool = False
-    # The kernels at a grid of places, where the PSF changes over the field.
-    kernel_grid: NDArray[np.float32] | None = None
-    # Whether the scene is modelled as points on smooth light.
-    has_points: bool = False
-    # The counts in the darkest part of the image, where the PSF is hazy.
-    darkest: float = 0.0
-
-    def operator(self, shape: Shape, region: Region, volume: Shape) -> FrameOperator:
-        """The blur of a region of a volume."""
-        if self.kernel_grid is None:
-            return economical_blur(self.kernel, shape)
-        return VaryingBlur(self.kernel_grid, shape, (region[1].start, region[2].start), volume[1:])
 
 
 def _filled(camera: Camera, values: NDArray[Any]) -> NDArray[np.bool_]:
@@ -86,11 +57,18 @@ def _depth(camera: Camera, counts: Volume, values: NDArray[Any]) -> Volume:
 
 
 class Reading:
+    """A window of one array. Unless an operator is given, the values lie over the scene."""
+
     def __init__(
-        self, source: Source, channel_model: ChannelModel, frame: Shape, region: Region
+        self,
+        source: Source,
+        group: Group,
+        frame: Shape,
+        region: Region,
+        operator: Operator | None = None,
     ) -> None:
-        self._model, self._place = channel_model, (frame, region)
-        self._deep, self._cameras = source.layout.size("Z") > 1, channel_model.cameras
+        self._group, self._place, self._deep = group, (frame, region), source.layout.size("Z") > 1
+        self._cameras = tuple(camera.of_mean(source.combined) for camera in group.cameras)
         self._source, self._stack = source, source.stacks.get(frame)
         channels, self._stacked = self._read()
         self.values = np.concatenate(channels)
@@ -117,8 +95,9 @@ class Reading:
             np.zeros_like(self.blank) if source.mask is None else self._map(source.mask) != 0
         )
         # Only then can the scene carry the pedestal, which no exposure scales.
-        self._evenly_exposed = source.exposure is None
-        self.observation = self._measure(source, counts)
+        self._evenly_exposed = source.exposure is None and operator is None
+        operator = operator or group.operator(counts.shape, region, source.layout.volume)
+        self.observation = self._measure(source, counts, operator)
         # The observation's scene holds the light of this many frames.
         self.frames = 1.0
         if source.neighbours is not None:
@@ -126,7 +105,7 @@ class Reading:
 
     def _read(self) -> tuple[Sequence[NDArray[Any]], Volume | None]:
         """Each channel's values, and the depth of a stack over its usual one."""
-        (frame, region), source, channels = self._place, self._source, self._model.channels
+        (frame, region), source, channels = self._place, self._source, self._group.channels
         if self._stack is None:
             return [source.read(frame, channel, region) for channel in channels], None
         values, depths = zip(*(self._stack.read(c, region) for c in channels), strict=True)
@@ -137,10 +116,10 @@ class Reading:
         scene, alone = layout.scene_of(frame), replace(source, neighbours=None)
 
         def measure(time: int) -> Observation:
-            return Reading(alone, self._model, layout.at_time(scene, time), region).observation
+            return Reading(alone, self._group, layout.at_time(scene, time), region).observation
 
-        model = self._model
-        key = (scene, repr(region), model.channels, model.cameras, neighbour_share(model.kernel))
+        model = self._group
+        key = (scene, repr(region), model.channels, self._cameras, neighbour_share(model.kernel))
         return Movie(measure, layout.size("T"), recent, key).fused(
             frame[layout.time], self.observation
         )
@@ -153,7 +132,7 @@ class Reading:
     def _map(self, given: Map) -> Volume:
         frame, region = self._place
         parts = [
-            self._source.read_map(given, frame, channel, region) for channel in self._model.channels
+            self._source.read_map(given, frame, channel, region) for channel in self._group.channels
         ]
         return np.ascontiguousarray(np.concatenate(parts), np.float32)
 
@@ -164,22 +143,22 @@ class Reading:
         camera = self._cameras[at]
         counts = camera.to_counts(values)
         # With blur, the likelihood itself treats white pixels as "at least this much".
-        white = camera.white if self._model.kernel is None else None
+        white = camera.white if self._group.kernel is None else None
         for limit, direction in ((camera.black, -1), (white, 1)):
             if limit is not None and not camera.curve:
                 count = float(camera.to_counts(np.array([limit]))[0])
                 counts = restore_tail(counts, count, direction, self._deep)
         if any(camera.stripes):
             frame, region = self._place
-            even = destriped(source, camera, frame, self._model.channels[at], region, values)
+            even = destriped(source, camera, frame, self._group.channels[at], region, values)
             counts += camera.to_counts(even) - camera.to_counts(values)
         np.maximum(counts, 0, out=counts)
         return counts
 
     def _hot_pixels(self, counts: Volume) -> NDArray[np.bool_]:
         """Under a wide PSF no real source looks like one, so there they are always left out."""
-        share = neighbour_share(self._model.kernel) / 3
-        if self._model.remove_hot_pixels:
+        share = neighbour_share(self._group.kernel) / 3
+        if self._group.remove_hot_pixels:
             share = share or HOT_SHARE
         elif share < HOT_SHARE or self._cameras[0].noiseless:
             return np.zeros(counts.shape, bool)
@@ -205,17 +184,17 @@ class Reading:
             if (coverage < 0).any():
                 raise InputError("the coverage has negative values; give zero where there is none.")
             stacked = 1 if self._stacked is None else self._stacked
-            return coverage * stacked / np.float32(self._model.usual_coverage)
+            return coverage * stacked / np.float32(self._group.usual_coverage)
         if not any(camera.uneven for camera in self._cameras):
             return self._stacked
         return self._by_channel(_depth, np.where(left_out, np.float32(np.nan), counts), self.values)
 
-    def _measure(self, source: Source, counts: Volume) -> Observation:
-        channel_model, cameras = self._model, self._cameras
+    def _measure(self, source: Source, counts: Volume, operator: Operator) -> Observation:
+        group, cameras = self._group, self._cameras
         left_out = self.blank | self.hot | self.cold | self.masked | self.padding | self._rim
         background, exposure = self._background(source, counts.shape), None
         if source.exposure is not None:
-            exposure = self._map(source.exposure) / np.float32(channel_model.mean_exposure)
+            exposure = self._map(source.exposure) / np.float32(group.mean_exposure)
             if (exposure < 0).any():
                 raise InputError(
                     "the exposure has negative values; give zero where nothing is seen."
@@ -234,18 +213,14 @@ class Reading:
                 if part is not None:
                     part[left_out] = 0
         saturated = None
-        if channel_model.kernel is not None and any(camera.white is not None for camera in cameras):
+        if group.kernel is not None and any(camera.white is not None for camera in cameras):
             whites = [np.inf if camera.white is None else camera.white for camera in cameras]
             saturated = (self.values >= self._by_plane(whites)) & ~left_out
         pedestal, spectrum = min(camera.pedestal for camera in cameras), cameras[0].spectrum
-        bounded = (
-            channel_model.offset_is_known
-            and channel_model.kernel is not None
-            and self._evenly_exposed
-        )
+        bounded = group.offset_is_known and group.kernel is not None and self._evenly_exposed
         return Observation(
             counts,
-            channel_model.operator(counts.shape, self._place[1], source.layout.volume),
+            operator,
             background,
             exposure,
             None if saturated is None else saturated.astype(np.float32),
@@ -258,10 +233,46 @@ class Reading:
             if spectrum.is_enlarged
             else None,
             deep=self._deep,
-            plane_weight=channel_model.plane_weight,
-            level=channel_model.level,
-            darkest=channel_model.darkest,
+            plane_weight=source.plane_weight,
+            level=group.level,
+            darkest=group.darkest,
         )
+
+    @property
+    def gains(self) -> list[float]:
+        """File units for each of the scene's, in each channel."""
+        return [camera.gain / self.frames for camera in self._cameras]
+
+    def values_within(self, kept: Region) -> Region:
+        """The observation's values that belong to a part of the frame."""
+        return kept
+
+    def tally(self, kept: Region) -> dict[str, int]:
+        """How many pixels of each kind were left out."""
+        kinds = {name: getattr(self, name) for name in ("hot", "cold", "blank", "masked")}
+        kinds["padding"] = self.padding & ~self.masked
+        return {name: int(np.count_nonzero(each[kept])) for name, each in kinds.items()}
+
+    def as_scene(self, image: Volume) -> Volume:
+        """The scene behind a picture in the file's units."""
+        observation = self.observation
+        counts = self._by_channel(
+            lambda c, values: c.to_counts(values) - c.pedestal * (not self._evenly_exposed), image
+        )
+        counts = np.where(np.isfinite(counts), counts, observation.operator.crop(observation.pilot))
+        return as_volume(observation.operator.extend(np.maximum(counts, 0)))
+
+    def errors_in_file_units(self, scene: Volume, errors: Volume) -> Volume:
+        """Half of what the file's values span over one standard error each way."""
+
+        def span(camera: Camera, at: Volume, by: Volume) -> Volume:
+            if not camera.curve:
+                return np.asarray(camera.gain * by)
+            return np.asarray(camera.to_values(at + by) - camera.to_values(at - by)) / 2
+
+        frame = self.observation.operator.crop(scene)
+        spans = self._by_channel(span, frame / self.frames, errors / self.frames)
+        return np.where(self.blank, np.float32(np.nan), spans)
 
     def in_file_units(self, scene: Volume) -> Volume:
         """The scene as the camera would show it. Blank pixels stay blank."""
@@ -274,7 +285,7 @@ class Reading:
             counts[:] = camera.to_values(
                 counts if self._evenly_exposed else counts + camera.pedestal
             )
-            if camera.white is not None and self._model.kernel is None and self._evenly_exposed:
+            if camera.white is not None and self._group.kernel is None and self._evenly_exposed:
                 # Without blur, nothing says how much brighter than white a pixel was.
                 np.minimum(counts, camera.white, out=counts)
             if camera.black is not None:
@@ -284,6 +295,6 @@ class Reading:
                 np.copyto(counts, values, where=rim & mixed, casting="unsafe")
         np.copyto(frame, np.nan, where=self.blank)
         np.copyto(frame, self.values, where=self.padding & ~self.masked, casting="unsafe")
-        if not self._model.remove_hot_pixels:
+        if not self._group.remove_hot_pixels:
             np.copyto(frame, self.values, where=self.hot, casting="unsafe")
         return frame

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.data.arrays import as_volume
+from poissonrec.imaging.data.arrays import Floats, as_volume
 from poissonrec.imaging.operators.radon import Radon
 from poissonrec.imaging.reading.angles import read_angles
-from poissonrec.imaging.reading.readings import Floats, size_of
+from poissonrec.imaging.reading.views import size_of
 
 
 def scanner_for(shape: tuple[int, ...], angles: Any, circle: bool) -> Radon:

@@ -9,7 +9,7 @@ from poissonrec.imaging.camera.estimate import estimate_camera
 from poissonrec.imaging.camera.known import Known
 from poissonrec.imaging.camera.model import Camera
 from poissonrec.imaging.camera.values import survey
-from poissonrec.imaging.reading.readings import Floats, Readings
+from poissonrec.imaging.data.arrays import Floats
 
 LEAST_VIEWS = 16
 # Multiplicative steps crawl under a pedestal of more than this many times the mean signal.
@@ -25,15 +25,15 @@ def _darker_end(light: Floats) -> tuple[Floats, Floats] | None:
     return outer, inner
 
 
-def _from_ends(by_view: Readings, known: Known, guess: Camera) -> Known:
+def _from_ends(values: Floats, background: Floats, known: Known, guess: Camera) -> Known:
     """What the empty bins add to what the user gave."""
-    if (end := _darker_end(by_view.values - by_view.background)) is None:
+    if (end := _darker_end(values - background)) is None:
         return known
     outer, inner = end
     level, spread = float(outer.mean()), float(outer.std())
     # An object that fills the circle rises steeply from the outermost bin.
     offset = level if 2 * level > inner.mean() else 0.0
-    step = survey([by_view.values]).step
+    step = survey([values]).step
     if np.mean(outer == 0) > 0.9 and not (known.offset or known.read_noise):
         return Known(known.gain or step, 0.0, 0.0)
     is_counter = (guess.gain, guess.offset, guess.read_noise) == (step, 0, 0)
@@ -52,9 +52,10 @@ def _with_low_pedestal(camera: Camera, light: float, known: Known) -> Camera:
     return replace(camera, gain=gain, read_noise=read_noise, pedestal=pedestal)
 
 
-def sinogram_camera(by_view: Readings, known: Known) -> Camera:
-    camera = estimate_camera([by_view.values], known)
+def sinogram_camera(values: Floats, background: Floats, known: Known) -> Camera:
+    """Both have a row for each view."""
+    camera = estimate_camera([values], known)
     if not camera.noiseless:
-        camera = estimate_camera([by_view.values], _from_ends(by_view, known, camera))
-    light = float(np.nanmean(by_view.values)) - camera.offset
-    return replace(_with_low_pedestal(camera, light, known), curve=None)
+        camera = estimate_camera([values], _from_ends(values, background, known, camera))
+    camera = _with_low_pedestal(camera, float(np.nanmean(values)) - camera.offset, known)
+    return replace(camera, curve=None, black=None, white=None)

@@ -11,10 +11,10 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.data.layout import SPATIAL
 from poissonrec.imaging.data.memory import attainable_memory, describe_size, parse_size, safe_share
 from poissonrec.imaging.data.source import Map, Source
-from poissonrec.imaging.decide.deciding import Plan
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.priors.base import Prior
 from poissonrec.imaging.priors.learned.network import BATCH, GRID
-from poissonrec.imaging.priors.table import NO_PRIOR, may_be_trained
+from poissonrec.imaging.priors.table import may_be_trained
 from poissonrec.imaging.psf import Psf
 from poissonrec.imaging.run.footprint import (
     LARGEST_PIECE,
@@ -31,6 +31,8 @@ from poissonrec.imaging.run.tiling import (
     halo_for,
     smallest_window,
 )
+from poissonrec.imaging.settings import Settings
+from poissonrec.imaging.solver.methods import ImageMethod
 
 # The tiles leave this share to the network's threads, however many cores there are, so that the
 # result does not depend on the machine.
@@ -83,6 +85,7 @@ def _loaded_bytes(source: Source) -> int:
         source.truth,
     )
     arrays = [source.picture.alpha, *(given.array for given in maps if isinstance(given, Map))]
+    arrays += [view.parts for view in source.views]
     return sum(array.nbytes for array in arrays if isinstance(array, np.ndarray))
 
 
@@ -95,7 +98,11 @@ class Budget:
         self._source, self._options, self._psfs = source, options, psfs
         kernels, values = [psf.kernel for psf in psfs if psf], math.prod(source.layout.shape)
         self._axes = tuple(
-            Axis(size, halo, math.lcm(GRID, storage.cells.get(letter, 1)))
+            Axis(
+                size,
+                size if letter in source.uncut else halo,
+                math.lcm(GRID, storage.cells.get(letter, 1)),
+            )
             for letter, size, halo in zip(
                 SPATIAL, source.layout.volume, halo_for(kernels), strict=True
             )
@@ -123,14 +130,15 @@ class Budget:
             raise TooLittleMemoryError(needed, None, hint)
         return max(needed, safe_share(attainable))
 
-    def _costs(self, prior: str, method: str) -> Footprint:
+    def _costs(self, prior: str | Prior, method: str | ImageMethod) -> Footprint:
         return footprint(self._source, self._options, self._psfs, prior, method)
 
     def _room(self, costs: Footprint) -> int:
         return self._cap - costs.fixed - self._held
 
-    def allot(self, plan: Plan) -> MemoryPlan:
-        prior = next((solver.prior for solver in plan.solvers if solver), NO_PRIOR)
+    def allot(self, settings: Settings) -> MemoryPlan:
+        """The tiles are those of the settings, if these fit."""
+        prior = settings.prior
         costs = self._costs(prior, self._options.method)
         room, least = self._room(costs), costs.part(smallest_window(self._axes))
         reserved = min(THREAD_SHARE * room, room - least) * may_be_trained(prior)
@@ -139,7 +147,14 @@ class Budget:
             piece = np.clip(window[1] * window[2], BATCH, LARGEST_PIECE) * costs.learned
             return costs.part(window) + np.maximum(reserved, NETWORK_PIXEL * piece) <= room + 1
 
-        tiling = fewest_pixels(self._axes, fits)
+        window = [
+            axis.choices().get(count)
+            for axis, count in zip(self._axes, settings.tiles, strict=True)
+        ]
+        if max(settings.tiles) > 1 and None not in window and fits(window):
+            tiling = Tiling(self._axes, settings.tiles, tuple(filter(None, window)))
+        else:
+            tiling = fewest_pixels(self._axes, fits)
         part, thread = math.ceil(costs.part(tiling.window)), costs.thread(tiling.window)
         return MemoryPlan(
             tiling,

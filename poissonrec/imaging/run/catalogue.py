@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from poissonrec.imaging.data.arrays import Shape
 from poissonrec.imaging.data.layout import Layout, Region
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.points.stamps import Points
-from poissonrec.imaging.reading.reading import ChannelModel
+from poissonrec.imaging.points.found import Found
 from poissonrec.io.sky import sky_coordinates
 
 # The frame and the channel, then the flux, Z, Y and X, then the errors of those four.
@@ -17,28 +16,28 @@ Rows = NDArray[np.float64]
 
 
 def source_rows(
-    points: Points,
-    errors: Points,
+    found: Found,
     layout: Layout,
-    model: ChannelModel,
+    channels: Shape,
+    gains: Sequence[float],
     place: tuple[Shape, Region, Region],
 ) -> Rows:
     """The points of a window that lie in its core, so that no tile repeats its neighbour's."""
-    (frame, window, core), points, errors = place, points.copy(), errors.copy()
-    together = len(model.channels) > 1
+    (frame, window, core), points, errors = place, found.points.copy(), found.errors
+    together = len(channels) > 1
     own = np.rint(points[:, 1] * together).astype(int)
     points[:, 1] *= not together
     points[:, 1:] += [span.start for span in window]
     pixels = np.rint(points[:, 1:]).clip(0, np.array(layout.volume) - 1)
     inside = (pixels >= [s.start for s in core]) & (pixels < [s.stop for s in core])
-    channels, period = np.array(model.channels)[own], layout.period
+    channel, period = np.array(channels)[own], layout.period
     # A mosaic's site holds one pixel of each cell.
-    scale = np.array([[camera.gain * period**2, 1, period, period] for camera in model.cameras])
+    scale = np.array([[gain * period**2, 1, period, period] for gain in gains])
     points, errors = points * scale[own], errors * scale[own]
-    points[:, 2:] += np.column_stack(np.divmod(channels % period**2, period))
+    points[:, 2:] += np.column_stack(np.divmod(channel % period**2, period))
     sizes = [n for n, axis in zip(layout.shape, layout.axes, strict=True) if axis in "TQ"]
     frames = np.full(len(points), np.ravel_multi_index(frame, sizes) if frame else 0)
-    return np.column_stack([frames, channels, points, errors])[inside.all(1)]
+    return np.column_stack([frames, channel, points, errors])[inside.all(1)]
 
 
 def catalogue(parts: Sequence[Rows], source: Source) -> NDArray[np.void]:

@@ -1,8 +1,9 @@
-"""Settle all that comes before the first tile: the plan, and how it fits the memory."""
+"""The one way from a source to a result, whatever the job."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,18 +11,20 @@ import numpy as np
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Shape
+from poissonrec.imaging.data.progress import Progress, unreported
 from poissonrec.imaging.data.source import Map, Source
-from poissonrec.imaging.decide.blur import settle_psfs
-from poissonrec.imaging.decide.deciding import Calibration, Plan, make_plan
+from poissonrec.imaging.decide.deciding import Decider
 from poissonrec.imaging.metrics import check_scale, peak
 from poissonrec.imaging.native.threads import limit_workers, worker_count
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.result import Result
 from poissonrec.imaging.run.budget import Budget, MemoryPlan, Storage
+from poissonrec.imaging.run.execution import run_tiles
+from poissonrec.imaging.run.summary import sum_up
 from poissonrec.imaging.run.tile import Outputs, TileTask
 from poissonrec.imaging.run.tiling import Tile
+from poissonrec.imaging.settings import Settings
 
-# Told the stage of the work and the share of it that is done.
-Progress = Callable[[str, float], None]
 WASTEFUL_REPEATS = 4
 # A 3D blur may carry this share of a scene's light out of the stack.
 MOST_LOST = 0.75
@@ -31,6 +34,8 @@ def truth_range(source: Source, options: Options) -> float:
     """The range for PSNR and SSIM, after checking that the truth is in the image's units."""
     if source.truth is None:
         return 1.0
+    if source.views:
+        return peak(float(np.nanmax(source.truth.array, initial=0)), options.data_range)
     sums, highest = np.zeros(4), -math.inf
     for band in source.layout.bands():
         image, truth = source.read(*band).astype(float), source.truth.read(*band).astype(float)
@@ -42,61 +47,85 @@ def truth_range(source: Source, options: Options) -> float:
         highest = max(highest, truth.max(initial=-math.inf))
     image_mean, truth_mean, mean_square = sums[1:] / max(sums[0], 1)
     slack = 5 * math.sqrt(mean_square / max(sums[0], 25))
-    if options.psf is not None and source.layout.size("Z") > 1 and truth_mean > image_mean:
+    if (
+        (options.psf is not None or options.settings)
+        and source.layout.size("Z") > 1
+        and truth_mean > image_mean
+    ):
         slack = max(slack, MOST_LOST * truth_mean)
     check_scale(image_mean, truth_mean, slack)
     return peak(highest, options.data_range)
 
 
 @dataclass(frozen=True)
-class ExecutionPlan:
-    """All that is settled before the first part is restored."""
+class Prepared:
+    """All that is settled before the first tile is restored."""
 
-    plan: Plan
+    settings: Settings
     memory_plan: MemoryPlan
-    data_range: float
-    # Where the tiles put each pixel's standard error, if that is asked for.
-    uncertainty: Any = None
-
-    def outputs(self, image: Any, average: Any = None) -> Outputs:
-        return Outputs(image, average, self.data_range, self.uncertainty)
+    # All but the arrays.
+    outputs: Outputs
 
 
-def tile_tasks(plan: Plan, frames: Iterable[Shape], tiles: Iterable[Tile]) -> list[TileTask]:
-    groups = itertools.zip_longest(plan.channel_models, plan.solvers, plan.catalogued)
-    return [
-        TileTask(model, solver, frame, *tile, catalogued)
-        for frame, tile, (model, solver, catalogued) in itertools.product(frames, tiles, groups)
-    ]
+def tile_tasks(
+    settings: Settings, frames: Iterable[Shape], tiles: Iterable[Tile]
+) -> list[TileTask]:
+    places = itertools.product(frames, tiles, settings.groups)
+    return [TileTask(group, frame, *tile) for frame, tile, group in places]
 
 
-def unreported(stage: str, share: float) -> None:
-    """The progress of work that nobody watches."""
+def held_in_memory(options: Options) -> Storage:
+    return Storage(held=4 * (1 + options.trace + (options.uncertainty is True)))
 
 
 def prepare(
-    source: Source,
-    options: Options,
-    storage: Storage,
-    progress: Progress = unreported,
-    shared: Calibration | None = None,
-) -> ExecutionPlan:
-    if shared and len(shared.cameras) != source.layout.channels:
-        raise InputError(
-            f"this image has {source.layout.channels} channel(s) and the calibration is for "
-            f"{len(shared.cameras)}; restore it in a batch of its own."
-        )
+    source: Source, options: Options, storage: Storage, progress: Progress = unreported
+) -> Prepared:
     progress("Measuring the image", 0)
-    psfs = settle_psfs(source, options, shared.psfs if shared else ())
-    budget = Budget(source, options, psfs, storage)
+    decider = Decider(source, options)
+    budget = Budget(source, options, decider.psfs, storage)
     data_range = truth_range(source, options)
     with limit_workers(min(worker_count(), budget.planning_threads)):
-        plan = make_plan(source, options, shared, psfs)
-    memory_plan = budget.allot(plan)
+        settings = decider.decide()
+    memory_plan, notes = budget.allot(settings), settings.notes
     if (repeats := memory_plan.tiling.repeats) > WASTEFUL_REPEATS:
-        note = (
+        notes += (
             f"The tiles are so small that their overlap makes {repeats:.0f} times the work; "
-            "a larger --max-memory would be faster."
+            "a larger --max-memory would be faster.",
         )
-        plan = replace(plan, notes=(*plan.notes, note))
-    return ExecutionPlan(plan, memory_plan, data_range)
+    outputs = Outputs(None, None, data_range, None, options.trace, bool(options.sources))
+    return Prepared(
+        replace(settings, tiles=memory_plan.tiling.counts, notes=notes), memory_plan, outputs
+    )
+
+
+def run_into(
+    image: Any, source: Source, prepared: Prepared, progress: Progress = unreported
+) -> Result:
+    """Fill `image`, an array in memory or on disk. Nothing is chosen any more."""
+    started, layout, outputs = time.perf_counter(), source.layout, prepared.outputs
+    average = np.empty(layout.shape, np.float32) if outputs.traced or source.views else None
+    outputs = replace(outputs, image=image, average=average)
+    parts = tile_tasks(prepared.settings, layout.frames, prepared.memory_plan.tiling)
+    statistics = run_tiles(source, parts, outputs, prepared.memory_plan, progress)
+    return sum_up(source, prepared.settings, outputs, statistics, started)
+
+
+def with_errors_into(prepared: Prepared, errors: Any) -> Prepared:
+    return replace(prepared, outputs=replace(prepared.outputs, uncertainty=errors))
+
+
+def restore(source: Source, options: Options, progress: Progress | None = None) -> Result:
+    """Decide, and run in memory."""
+    started, progress = time.perf_counter(), progress or unreported
+    if not all(
+        isinstance(wish, bool | np.bool_) for wish in (options.sources, options.uncertainty)
+    ):
+        raise InputError("sources and uncertainty are True or False; they are part of the result.")
+    with limit_workers(options.workers):
+        prepared = prepare(source, options, held_in_memory(options), progress)
+        image = np.empty(source.layout.shape, np.float32)
+        if options.uncertainty:
+            prepared = with_errors_into(prepared, np.empty_like(image))
+        result = run_into(image, source, prepared, progress)
+    return replace(result, seconds=time.perf_counter() - started)

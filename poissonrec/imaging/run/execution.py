@@ -6,10 +6,10 @@ from collections import deque
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from functools import partial
 
+from poissonrec.imaging.data.progress import Progress, unreported
 from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.native.threads import limit_workers, worker_count
 from poissonrec.imaging.run.budget import MemoryPlan
-from poissonrec.imaging.run.driver import Progress, unreported
 from poissonrec.imaging.run.tile import Outputs, TileStatistics, TileTask, restore_tile
 
 # A part of fewer pixels is nearly all Python, which threads would only take turns at.
@@ -35,7 +35,7 @@ def _through_time(source: Source, parts: list[TileTask]) -> list[TileTask]:
 
     def movie(part: TileTask) -> tuple[object, ...]:
         corner = [span.start for span in part.core]
-        return corner, part.channel_model.channels, source.layout.scene_of(part.frame)
+        return corner, part.group.channels, source.layout.scene_of(part.frame)
 
     return sorted(parts, key=movie)
 

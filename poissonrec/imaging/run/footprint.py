@@ -9,25 +9,25 @@ from dataclasses import dataclass
 from typing import Any
 
 from poissonrec.imaging.data.arrays import Shape, as_volume
-from poissonrec.imaging.data.sampling import spread_windows
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.cameras import CAMERA_PIXELS
-from poissonrec.imaging.decide.deciding import DEEP_WINDOW, DEPTH, WINDOW, trial_count
+from poissonrec.imaging.decide.windows import candidate_windows, trial_count
 from poissonrec.imaging.motion.movie.window import KEPT_FRAMES
 from poissonrec.imaging.operators.focus import hazy_focus
 from poissonrec.imaging.operators.wings import Split, split
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.priors.base import Prior
 from poissonrec.imaging.priors.learned.network import BATCH, HALO, PIECE
 from poissonrec.imaging.priors.table import (
-    AUTO,
+    BARE_BYTES,
     DEFAULT,
     NO_PRIOR,
-    ROUGHNESS,
-    kinds_meant,
+    candidates,
     may_be_trained,
+    prior_of,
 )
 from poissonrec.imaging.psf import Psf
-from poissonrec.imaging.solver.methods import METHODS
+from poissonrec.imaging.reading.samples import CAMERA_PIXELS
+from poissonrec.imaging.solver.methods import ImageMethod, method_of
 
 # Python, the libraries, and numba while it compiles every kernel on a cold cache.
 INTERPRETER = 270_000_000
@@ -48,6 +48,8 @@ SCORED_PLANE, SCORED_TOTAL = 70, 179
 CAMERA_WORK, CAMERA_SAMPLE, TRIAL_SCENE, TRIAL_DATA = 60, 8, 24, 80
 # A voxel of the coarse grid on which a PSF's wings act.
 WING_VOXEL = 24
+# A value that is seen through an operator.
+VIEWED = 40
 # The allocator keeps some of what is freed.
 SLACK = 1.12
 
@@ -88,22 +90,28 @@ class Footprint:
 
 
 def footprint(
-    source: Source, options: Options, psfs: Sequence[Psf | None], prior: str, method: str
+    source: Source,
+    options: Options,
+    psfs: Sequence[Psf | None],
+    prior: str | Prior,
+    method: str | ImageMethod,
 ) -> Footprint:
     """While the prior is still `auto`, the costliest one is assumed."""
     kernels = [psf.kernel for psf in psfs if psf]
     splits = [split(kernel) for kernel in kernels]
     shapes = [(1, *(s.core if s else k).shape)[-3:] for k, s in zip(kernels, splits, strict=True)]
     hazy = bool(kernels) and all(hazy_focus(as_volume(kernel)) for kernel in kernels)
-    if hazy and prior == AUTO and options.strength is None:
-        prior = ROUGHNESS
-    scored = source.truth is not None
     # The error map runs the network, whatever the prior.
-    kinds = kinds_meant(prior) + kinds_meant(DEFAULT) * bool(options.uncertainty)
-    pixel = max(kind.pixel_bytes for kind in kinds) + MAPS + ERRORS * bool(options.uncertainty)
+    meant = candidates(prior, hazy and options.strength is None) + (DEFAULT,) * bool(
+        options.uncertainty
+    )
+    pixel = max(kind.pixel_bytes if kind else BARE_BYTES for kind in map(prior_of, meant))
+    pixel += MAPS + ERRORS * bool(options.uncertainty)
+    values, scored = sum(view.used.size for view in source.views), source.truth is not None
+    pixel += VIEWED * values // math.prod(source.layout.shape)
     pixel += POINTS * (bool(shapes) and prior != NO_PRIOR)
     pixel += VARYING * any(psf and psf.grid is not None for psf in psfs)
-    pixel += METHODS[method].pixel_bytes + FOURIER * bool(shapes)
+    pixel += method_of(method).pixel_bytes + FOURIER * bool(shapes)
     pixel += COMBINED * (source.combined > 1) + TRUTH * scored + TRACE * options.trace
     pixel += STACKED * bool(source.stacks)
     if source.neighbours is not None:
@@ -113,20 +121,15 @@ def footprint(
         max(SCORED_PLANE, SCORED_TOTAL - pixel) * scored,
         tuple(map(max, zip((1, 1, 1), *shapes, strict=True))),
         source.layout.size("S") if source.layout.size("Z") == 1 else 1,
-        may_be_trained(prior if hazy else options.prior) or bool(options.uncertainty),
+        may_be_trained(*meant, NO_PRIOR if hazy else options.prior),
         max((parts for parts in splits if parts), key=lambda s: s.wings.size, default=None),
     )
 
 
 def trial_window(source: Source, options: Options, kernel: Shape) -> tuple[Shape, int]:
-    """The shape and the number of the samples that `make_plan` tries its choices on."""
-    layout, count = source.layout, trial_count(options.prior)
-    pixels, count = (DEEP_WINDOW, count // 2) if layout.size("Z") > 1 else (WINDOW, count)
-    volume = math.prod(layout.volume)
-    if volume <= 1.5 * count * pixels:
-        return layout.volume, min(len(layout.frames), max(1, count * pixels // volume))
-    _, region = spread_windows(layout, pixels, max(DEPTH, min(kernel[0], 2 * DEPTH)), 1)[0]
-    return tuple(span.stop - span.start for span in region), count
+    """The shape and the number of the samples that choices are tried on."""
+    windows, count = candidate_windows(source, kernel, trial_count(options.prior))
+    return tuple(span.stop - span.start for span in windows[0][1]), count
 
 
 def planning(source: Source, options: Options, costs: Footprint) -> int:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,29 +15,26 @@ from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.metrics import SSIM_WINDOW, plane_similarity
 from poissonrec.imaging.model.likelihood import Likelihood
 from poissonrec.imaging.model.observation import Observation
-from poissonrec.imaging.operators.base import FrameOperator
-from poissonrec.imaging.reading.reading import ChannelModel, Reading
-from poissonrec.imaging.run.catalogue import Rows
-from poissonrec.imaging.run.measuring import channel_points, listed_sources, standard_error
+from poissonrec.imaging.model.overlay import over_scene
+from poissonrec.imaging.points.found import Found
+from poissonrec.imaging.reading.points import channel_points
+from poissonrec.imaging.reading.reading import Reading
+from poissonrec.imaging.reading.views import observe
+from poissonrec.imaging.run.catalogue import Rows, source_rows
 from poissonrec.imaging.run.verdict import fit_sums
-from poissonrec.imaging.solver.estimator import SolverSettings, run_estimator
+from poissonrec.imaging.settings import Group
+from poissonrec.imaging.solver.estimator import run_estimator
+from poissonrec.imaging.solver.uncertainty import scene_variance
 
 
 @dataclass(frozen=True)
 class TileTask:
     """`window` is read and solved; only `core`, which lies within it, is kept."""
 
-    channel_model: ChannelModel
-    solver: SolverSettings | None
+    group: Group
     frame: Shape
     window: Region
     core: Region
-    # The model by whose PSF sources are listed, if they are asked for.
-    catalogued: ChannelModel | None = None
-
-    @property
-    def place(self) -> tuple[Shape, Region, Region]:
-        return self.frame, self.window, self.core
 
     @property
     def kept(self) -> Region:
@@ -46,7 +43,7 @@ class TileTask:
             slice(c.start - w.start, c.stop - w.start)
             for c, w in zip(self.core, self.window, strict=True)
         ]
-        return (slice(None) if len(self.channel_model.channels) > 1 else inner[0], *inner[1:])
+        return (slice(None) if len(self.group.channels) > 1 else inner[0], *inner[1:])
 
 
 @dataclass
@@ -75,15 +72,15 @@ class Outputs:
     """Where parts put their pixels, and what else they measure."""
 
     image: Any
-    # Given only when the run is traced.
     average: Any = None
     data_range: float = 1.0
     uncertainty: Any = None
+    traced: bool = False
+    lists_sources: bool = False
 
 
 def _light(observation: Observation, scene: Volume, kept: Region) -> dict[str, float]:
     """The photons that came, and those that the part of the scene within the frame sent out."""
-    assert isinstance(observation.operator, FrameOperator)
     weights = observation.weights[kept]
     came = float(observation.signal[kept].sum(dtype=np.float64))
     sent = float((observation.operator.crop(scene)[kept] * weights).sum(dtype=np.float64))
@@ -104,71 +101,88 @@ def _similarity(image: Volume, truth: Volume, kept: Region, data_range: float) -
     return {"compared": compared, "similarity": similarity}
 
 
+def _listed(
+    source: Source, part: TileTask, seen: Reading, found: Found, scene: Volume
+) -> list[Rows]:
+    """A scene that was restored without points has them fitted now, for the list alone."""
+    group, observation = part.group, over_scene(seen.observation, scene)
+    if group.source_psf:
+        group = replace(group, psf=group.source_psf)
+        operator = group.operator(observation.counts.shape, part.window, source.layout.volume)
+        observation = replace(observation, operator=operator)
+    if not observation.is_blurred:
+        return []
+    if not group.has_points:
+        found = channel_points(replace(group, has_points=True), observation)
+    return [
+        source_rows(
+            found, source.layout, group.channels, seen.gains, (part.frame, part.window, part.core)
+        )
+    ]
+
+
 def restore_tile(
     source: Source,
     part: TileTask,
     outputs: Outputs,
     progress: Callable[[float], None] | None = None,
 ) -> TileStatistics:
-    seen = Reading(source, part.channel_model, part.frame, part.window)
-    observation, kept, channels = seen.observation, part.kept, part.channel_model.channels
-    truth = None
+    group, kept = part.group, part.kept
+    seen, statistics = observe(source, group, part.frame, part.window), TileStatistics()
+    observation, truth = seen.observation, None
     if source.truth is not None:
-        truth = np.concatenate(
-            [source.truth.read(part.frame, c, part.window) for c in channels], dtype=float
-        )
-    traced: dict[str, list[float]] = {}
-    found = channel_points(part.channel_model, observation)
+        truths = [source.truth.read(part.frame, c, part.window) for c in group.channels]
+        truth = np.concatenate(truths, dtype=float)
+    found = channel_points(group, observation)
     # The points' light is a known background to the smooth scene.
     beside_points = found.as_background(observation)
-    likelihood = Likelihood(beside_points) if outputs.average is not None else None
+    likelihood = Likelihood(beside_points) if outputs.traced else None
+    traced: defaultdict[str, list[float]] = defaultdict(list)
+
+    def picture(scene: Volume) -> Volume:
+        return seen.in_file_units(found.over(scene))
 
     def watch(share: float, scene: Volume, average: Volume) -> None:
         if progress:
             progress(share)
         for suffix, point in (("", scene), ("_average", average)) if likelihood else ():
             assert likelihood
-            traced.setdefault(f"kl{suffix}", []).append(likelihood.loss_at(point))
+            traced[f"kl{suffix}"].append(likelihood.loss_at(point))
             if truth is not None:
-                traced.setdefault(f"error{suffix}", []).append(
-                    _squared_error(seen.in_file_units(found.over(point))[kept], truth[kept])
-                )
+                traced[f"error{suffix}"].append(_squared_error(picture(point)[kept], truth[kept]))
 
-    listed = listed_sources(seen, found, part.catalogued, source.layout, part.place)
-    statistics, error = TileStatistics(sources=listed), None
-    if part.solver is None:
-        image = average = seen.values.astype(np.float32)
-        error = None if outputs.uncertainty is None else 0 * image
+    def write(target: Any, volume: Callable[[], Volume]) -> None:
+        planes = [] if target is None else np.split(volume()[kept], len(group.channels))
+        for channel, each in zip(group.channels, planes, strict=False):
+            source.layout.write(target, part.frame, channel, part.core, each)
+
+    if (solver := group.solver) is None:
+        image, scene = seen.values.astype(np.float32), observation.counts
+        write(outputs.average, image.copy)
+        write(outputs.uncertainty, lambda: 0 * image)
     else:
-        fitted = run_estimator(part.solver, found.rest, watch, averaging=likelihood is not None)
-        image = seen.in_file_units(found.over(fitted.scene))
-        average = seen.in_file_units(found.over(fitted.average)) if likelihood else image
-        if outputs.uncertainty is not None:
-            error = standard_error(seen, part.channel_model, part.solver, found, fitted.scene)
-        statistics.sums.update(fit_sums(beside_points, fitted.scene, kept))
-        if observation.deep and observation.is_blurred:
-            statistics.sums.update(_light(observation, found.over(fitted.scene), kept))
-        statistics.curves = {"kl": fitted.losses, "seconds": fitted.seconds}
-        statistics.curves |= {name: np.array(curve) for name, curve in traced.items()}
-        if part.core != part.window and fitted.losses[-1] > 0:
-            # The solver's losses take in the overlap, which the neighbours count as well.
-            share = statistics.sums["kl"] / fitted.losses[-1]
-            statistics.curves |= {
-                n: c * share for n, c in statistics.curves.items() if n.startswith("kl")
-            }
-    for target, volume in (
-        (outputs.image, image),
-        (outputs.average, average),
-        (outputs.uncertainty, error),
-    ):
-        if target is not None and volume is not None:
-            for channel, planes in zip(
-                channels, np.split(volume[kept], len(channels)), strict=True
-            ):
-                source.layout.write(target, part.frame, channel, part.core, planes)
-    for name in ("hot", "cold", "blank", "masked"):
-        statistics.sums[name] = int(np.count_nonzero(getattr(seen, name)[kept]))
-    statistics.sums["padding"] = int(np.count_nonzero((seen.padding & ~seen.masked)[kept]))
+        fitted = run_estimator(solver, found.rest, watch, averaging=outputs.average is not None)
+        image, scene = picture(fitted.scene), fitted.scene
+
+        def errors() -> Volume:
+            variance = scene_variance(found.rest, solver, scene) + found.drawn[1]
+            return seen.errors_in_file_units(found.over(scene), np.sqrt(variance))
+
+        write(outputs.average, lambda: picture(fitted.average))
+        write(outputs.uncertainty, errors)
+        statistics.sums.update(fit_sums(beside_points, scene, seen.values_within(kept)))
+        if observation.deep and observation.operator.blurs:
+            statistics.sums.update(_light(observation, found.over(scene), kept))
+        curves = {"kl": fitted.losses} | {name: np.array(curve) for name, curve in traced.items()}
+        # The solver's losses take in the overlap, which the neighbours count as well.
+        overlaps = part.core != part.window and fitted.losses[-1] > 0
+        share = statistics.sums["kl"] / fitted.losses[-1] if overlaps else 1
+        statistics.curves = {n: c * share if "kl" in n else c for n, c in curves.items()}
+        statistics.curves["seconds"] = fitted.seconds
+    write(outputs.image, lambda: image)
+    statistics.sums.update(seen.tally(kept))
+    if outputs.lists_sources:
+        statistics.sources = _listed(source, part, seen, found, scene)
     if truth is not None:
         figures = {
             "scored": int(np.count_nonzero(np.isfinite(image[kept]) & np.isfinite(truth[kept]))),

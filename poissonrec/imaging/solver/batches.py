@@ -1,4 +1,4 @@
-"""The measurements a batch at a time, and the gradient that a batch gives."""
+"""The values a batch at a time, and the gradient that a batch gives."""
 
 import itertools
 import math
@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume
-from poissonrec.imaging.model.observation import Observation, ProximalTerm
+from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.model.proximal import ProximalTerm
 from poissonrec.imaging.native.compiled import Raw, compiled, f32
-from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Divisible
+from poissonrec.imaging.operators.base import Operator
+from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block
 
 GOLDEN = (math.sqrt(5) - 1) / 2
 # A pass of random batches makes at most this many full steps: longer ones are mostly noise, and
@@ -36,7 +38,7 @@ def over_every_pixel(block: Block, size: int) -> Block:
     )
 
 
-def shuffled_blocks(operator: Divisible, size: int, seed: int = 0) -> Iterator[Block]:
+def shuffled_blocks(operator: Operator, size: int, seed: int = 0) -> Iterator[Block]:
     """Random batches without end. Each pass holds every observation once."""
     rng, total = np.random.default_rng(seed), math.prod(operator.data_shape)
     while True:
@@ -45,7 +47,7 @@ def shuffled_blocks(operator: Divisible, size: int, seed: int = 0) -> Iterator[B
 
 
 @compiled
-def _add_share_of_anchor(
+def _add_share_of_term(
     gradient: Raw, scene: Raw, share: Raw, weight: Raw, counts: Raw, shift: Raw
 ) -> None:
     for i in range(len(gradient)):
@@ -61,7 +63,7 @@ def _scale_up(gradient: Raw, share: Raw, usual: Raw, step: Raw) -> None:
 class BatchLikelihood:
     """The oracle on the pixels of the present batch.
 
-    A batch holds a `share` of each pixel's sensitivity, and takes that share of the pixel's anchor,
+    A batch holds a `share` of each pixel's sensitivity, and takes that share of the pixel's term,
     so the batches' gradients add up to the whole one. Each is divided by the usual share, which
     makes a step of 1 about one Lucy-Richardson step on the batch. Where a step would go further
     than that it is cut short, so the bias this brings vanishes as the step falls.
@@ -69,10 +71,9 @@ class BatchLikelihood:
 
     def __init__(self, observation: Observation, separable: bool) -> None:
         operator = observation.operator
-        assert isinstance(operator, Divisible)
         self._observation, self._separable = observation, separable
         self._sensitivity = np.maximum(observation.sensitivity.ravel(), np.float32(TINY))
-        self.anchor: ProximalTerm | None = None
+        self.term: ProximalTerm | None = None
         self._batches: Iterator[tuple[Block, Volume]]
         if observation.batch_size:
             self.count = math.ceil(observation.counts.size / observation.batch_size)
@@ -118,8 +119,8 @@ class BatchLikelihood:
         gradient = block.adjoint(
             exposure * (1 - counts / np.maximum(model, TINY + LEAST_MODEL * counts))
         )
-        if anchor := self.anchor:
-            parts = (a.ravel()[block.pixels] for a in (anchor.weight, anchor.counts, anchor.shift))
-            _add_share_of_anchor(gradient, scene, self._share, *parts)
+        if term := self.term:
+            parts = (a.ravel()[block.pixels] for a in (term.weight, term.counts, term.shift))
+            _add_share_of_term(gradient, scene, self._share, *parts)
         _scale_up(gradient, self._share, self._usual, self._step)
         return gradient

@@ -1,4 +1,4 @@
-"""Run one method with one prior on the engine."""
+"""The one driver: a method and a prior on the engine."""
 
 import math
 import time
@@ -12,14 +12,11 @@ from poissonrec import engine
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.model.likelihood import Likelihood
-from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.priors.base import Prior
 from poissonrec.imaging.solver.methods import ImageMethod
 
 # Called after each iteration with the share done, the scene and its ergodic average; true stops.
 Watcher = Callable[[float, Volume, Volume], bool | None]
-# Pixels beyond the frame that the data hardly see would otherwise be amplified without bound.
-LEAST_WEIGHT = 0.01
 
 
 @dataclass(frozen=True)
@@ -32,77 +29,78 @@ class Fit:
     solution: engine.Solution
 
 
-def usual_iterations(method: ImageMethod, prior: Prior | None) -> int:
+def usual_iterations(slowness: float, prior: Prior | None) -> int:
     rounds, steps = (prior.rounds, prior.steps) if prior else (1, 50)
-    return rounds * math.ceil(steps * method.slowness)
+    return rounds * math.ceil(steps * slowness)
 
 
 def fit(
-    observation: Observation,
+    likelihood: Likelihood,
     method: ImageMethod,
     prior: Prior | None,
-    iterations: int,
-    *,
+    iterations: int | None = None,
     watcher: Watcher | None = None,
     averaging: bool = False,
-    doubt: float = 1.0,
 ) -> Fit:
-    """Spread `iterations` over rounds, each opened by a step of the prior if there is one.
-
-    `doubt` discounts the haze, and lengthens the steps as many times.
-    """
-    started = time.perf_counter()
-    likelihood = Likelihood(observation, doubt)
-    solver = method.on(likelihood)
-    rounds = prior.rounds_within(iterations, method.slowness) if prior else 1
-    openings = {iterations * done // rounds: done for done in range(rounds)}
-    weight = np.empty_like(observation.sensitivity)
+    """Spread the iterations over rounds, each opened by the prior if there is one."""
+    started, stepper = time.perf_counter(), method.on(likelihood)
+    slowness = method.slowness * stepper.slowness
+    total = iterations or usual_iterations(slowness, prior)
+    rounds = prior.rounds_within(total, slowness) if prior else 1
+    openings = {total * done // rounds: done for done in range(rounds)}
     losses, seconds, opened = [], [], 0
 
-    def restart(iteration: int, scene: Volume) -> engine.Restart:
+    def open_round(iteration: int, scene: Volume) -> engine.Restart:
         nonlocal opened
         opened = iteration
         if prior and iteration in openings:
-            scene, likelihood.anchor = prior.anchor(scene, openings[iteration], rounds)
-        anchor, haze = likelihood.anchor, likelihood.haze
-        least = LEAST_WEIGHT if anchor is None or anchor.exact or haze else 0
-        np.maximum(observation.sensitivity, np.float32(least), out=weight)
-        if haze:
-            haze.lengthen_steps(weight)
-        if anchor:
-            np.add(weight, anchor.weight, out=weight)
-        return solver.begin(scene, weight)
+            likelihood.term = term = prior.term(scene, openings[iteration], rounds)
+            scene = scene if term.start is None else term.start
+        return stepper.begin(scene)
 
-    def restart_if_due(progress: engine.Progress) -> engine.Restart | None:
-        iteration = progress.iteration
-        due = iteration in openings or iteration - opened >= method.longest_round
-        due |= solver.has_backed_off()
-        return restart(iteration, solver.scene(progress.last)) if due else None
+    def restart(progress: engine.Progress) -> engine.Restart | None:
+        iteration, within = divmod(progress.iteration, stepper.steps)
+        stale = stepper.restarts and iteration - opened >= method.longest_round
+        if overshot := likelihood.has_overshot():
+            likelihood.shorten_steps()
+        if within or not (iteration in openings or stale or overshot):
+            return None
+        again = open_round(iteration, stepper.scene(progress.last))
+        return again if stepper.restarts else None
 
     def watch(progress: engine.Progress) -> bool | None:
         nonlocal started
+        iteration, within = divmod(progress.iteration, stepper.steps)
+        if within:
+            return False
         paused = time.perf_counter()
-        losses.append(likelihood.loss)
+        losses.append(stepper.loss())
         seconds.append(paused - started)
-        points = map(solver.scene, (progress.last, progress.average))
-        stop = watcher(progress.iteration / iterations, *points) if watcher else None
+        scene = stepper.scene(progress.last)
+        stop = (
+            watcher(iteration / total, scene, stepper.average(progress.average))
+            if watcher
+            else None
+        )
         # Watching is not the method's time.
         started += time.perf_counter() - paused
         return stop
 
-    first = restart(0, prior.start() if prior else observation.pilot)
+    first = open_round(0, prior.start() if prior else likelihood.observation.pilot)
     assert first.method is not None
     solution = engine.solve(
-        engine.Problem(solver.oracle, first.point),
+        engine.Problem(stepper.oracle, first.point),
         first.method,
-        iterations,
-        record_every=iterations,
-        averaging=averaging,
-        restart=restart_if_due,
+        total * stepper.steps,
+        record_every=total if stepper.restarts else stepper.steps,
+        averaging=averaging and stepper.restarts,
+        restart=restart,
         callback=watch,
     )
     if solution.stop is engine.Stop.DIVERGED:
-        raise InputError("the method diverged on this image; try --method lr.")
-    scene, average = solver.scene(solution.last), solver.scene(solution.average)
+        raise InputError(
+            "the method diverged; try --method lr, or larger batches if there are any."
+        )
+    scene, average = stepper.scene(solution.last), stepper.average(solution.average)
     losses = [*losses[1:], likelihood.loss_at(scene)]
     return Fit(scene, average, np.array(losses), np.array(seconds), solution)

@@ -1,7 +1,7 @@
 """The reconstruction methods, each a short recipe over the engine's parts.
 
 Each minimises `sum(m - u log m)` for counts `u` and the model `m = H x + background`, with the
-prior's anchor as further counts. Below, `g` is the gradient, `w = H'1` plus the anchor's weight,
+prior's term as further counts. Below, `g` is the gradient, `w = H'1` plus the term's weight,
 `x0` the round's start and `t` the iteration within the round. "The RMD paper" is Antonakopoulos,
 Belmega and Mertikopoulos (2020).
 """
@@ -9,48 +9,31 @@ Belmega and Mertikopoulos (2020).
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from poissonrec import engine
-from poissonrec.engine.parts import Array, Oracle
-from poissonrec.imaging.data.arrays import Volume
+from poissonrec.engine.parts import Array
 from poissonrec.imaging.model.likelihood import Likelihood
+from poissonrec.imaging.solver.batched import Batched
 from poissonrec.imaging.solver.geometries import (
     MOST_GROWTH,
-    Buffers,
     MovingInverse,
     Multiplicative,
     Rescaled,
     WeightedEntropy,
     WeightedInverse,
 )
-from poissonrec.imaging.solver.long_steps import LongSteps
-from poissonrec.imaging.solver.saddle import Saddle
+from poissonrec.imaging.solver.recipes import OwnRecipe, Recipe, Round
+from poissonrec.imaging.solver.saddle import CompositeMirrorProx
+from poissonrec.imaging.solver.stepper import Stepper
 
-# Extra-gradient needs a step below 1. A balance above 1 moves the scene faster than its dual.
-CMP_STEP, CMP_BALANCE = 0.8, 1.5
-# The fast form steps closer to that limit, and adds this to its balance at each restart.
-FAST_CMP_STEP, PACE = 0.95, 1.5
 # Steps as shares of Lucy-Richardson's. A barrier's step outgrows its linear part, so a whole one
 # would overshoot where the scene must rise; looking ahead needs more margin still.
 BARRIER_STEP, LOOKING_STEP = 0.8, 0.6
 # The second starting point of the literal AdaMir, as a multiple of the first.
 SECOND_START = 1.01
-
-
-@dataclass(frozen=True)
-class Round:
-    """What a recipe knows when a round starts."""
-
-    start: Volume
-    weight: Volume
-    floor: float
-    buffers: Buffers
-
-    @property
-    def photons(self) -> float:
-        return float((self.weight * self.start).sum(dtype=np.float64))
 
 
 def lucy_richardson(at: Round) -> engine.Method:
@@ -145,76 +128,29 @@ def burg_mirror_prox(at: Round) -> engine.Method:
     )
 
 
-class Primal:
-    """A method whose iterate is the scene itself."""
-
-    def __init__(self, likelihood: Likelihood, recipe: Callable[[Round], engine.Method]) -> None:
-        self._guard = LongSteps(likelihood)
-        self.oracle: Oracle = self._guard
-        self._observation, self._recipe = likelihood.observation, recipe
-        self._buffers = Buffers(self._observation.operator.scene_shape)
-
-    def begin(self, scene: Volume, weight: Volume) -> engine.Restart:
-        self._guard.begin(weight)
-        at = Round(scene, weight, self._observation.floor, self._buffers)
-        return engine.Restart(scene, self._recipe(at))
-
-    def scene(self, point: Array) -> Volume:
-        return point
-
-    def has_backed_off(self) -> bool:
-        return self._guard.has_backed_off()
-
-
-class CompositeMirrorProx:
-    """Extra-gradient on `min_x max_y <w, x> - <y, m> + sum(u log y)`.
-
-    From He, Harchaoui, Wang and Song (2016); `saddle` has the steps. A dual that lags the scene
-    acts as momentum, so the fast form keeps its dual over restarts and slows it more and more.
-    """
-
-    def __init__(self, likelihood: Likelihood, gathers_pace: bool) -> None:
-        self.oracle = self._saddle = Saddle(likelihood)
-        self._likelihood, self._gathers_pace = likelihood, gathers_pace
-        self._restarts = 0
-        self.scene = self._saddle.scene
-
-    def begin(self, scene: Volume, weight: Volume) -> engine.Restart:
-        step, balance, anchor = CMP_STEP, CMP_BALANCE, self._likelihood.anchor
-        if self._gathers_pace:
-            step, balance = FAST_CMP_STEP, CMP_BALANCE + PACE * self._restarts
-            # A splitting prior sets a new problem every few steps, which leaves no time for more.
-            self._restarts = self._restarts + 1 if anchor is None or anchor.exact else 1
-        method = engine.Method(
-            self._saddle, engine.Constant(step), engine.MirrorProx(keep_guess=False)
-        )
-        return engine.Restart(
-            self._saddle.begin(scene, weight, balance, self._gathers_pace), method
-        )
-
-    def has_backed_off(self) -> bool:
-        return False
-
-
 @dataclass(frozen=True)
 class ImageMethod:
-    # None stands for the saddle-point form.
-    recipe: Callable[[Round], engine.Method] | None
+    # On batches the saddle-point form has no use, and this recipe stands in for it.
+    recipe: Recipe
     # Iterations it needs for each one of accelerated Lucy-Richardson's.
     slowness: float = 2.0
     # A geometry that is scaled to the round's start must be scaled again this often.
     longest_round: float = math.inf
     # The measured memory for each pixel of the scene, beyond Lucy-Richardson's.
     pixel_bytes: int = 0
-    # Whether the saddle-point form shifts its balance towards the scene as it goes.
-    gathers_pace: bool = False
+    # The stepper on whole gradients, if the iterate is more than the scene.
+    saddle: Callable[[Likelihood], Stepper] | None = None
+    # Whether a pixel without gradient stays where it is.
+    separable: bool = True
 
-    def on(self, likelihood: Likelihood) -> Primal | CompositeMirrorProx:
-        return (
-            Primal(likelihood, self.recipe)
-            if self.recipe
-            else CompositeMirrorProx(likelihood, self.gathers_pace)
-        )
+    def __str__(self) -> str:
+        return str(self.recipe)
+
+    def on(self, likelihood: Likelihood) -> Stepper:
+        observation = likelihood.observation
+        if observation.batch_size or observation.subsets > 1:
+            return Batched(likelihood, self.recipe, self.separable)
+        return self.saddle(likelihood) if self.saddle else Stepper(likelihood, self.recipe)
 
 
 METHODS = {
@@ -228,9 +164,17 @@ METHODS = {
     "rmd-inverse-square": ImageMethod(
         rmd_inverse_square, slowness=3, longest_round=4, pixel_bytes=43
     ),
-    "rmd-poincare": ImageMethod(rmd_poincare, slowness=3, longest_round=4, pixel_bytes=72),
-    "cmp": ImageMethod(None, longest_round=8, pixel_bytes=69),
-    "cmp-fast": ImageMethod(None, 1.5, longest_round=4, pixel_bytes=69, gathers_pace=True),
+    "rmd-poincare": ImageMethod(rmd_poincare, 3, longest_round=4, pixel_bytes=72, separable=False),
+    "cmp": ImageMethod(burg_mirror_prox, 2, 8, 69, CompositeMirrorProx),
+    "cmp-fast": ImageMethod(burg_mirror_prox, 1.5, 4, 69, partial(CompositeMirrorProx, fast=True)),
     "cmp-burg": ImageMethod(burg_mirror_prox, slowness=3, longest_round=4, pixel_bytes=39),
     "burg": ImageMethod(burg_descent, longest_round=4, pixel_bytes=35),
 }
+
+
+def method_of(given: str | ImageMethod) -> ImageMethod:
+    return METHODS[given] if isinstance(given, str) else given
+
+
+def own_method(given: Recipe | ImageMethod) -> ImageMethod:
+    return given if isinstance(given, ImageMethod) else ImageMethod(OwnRecipe(given))

@@ -1,20 +1,26 @@
 """The Poisson problem as a saddle point, for composite mirror-prox.
 
 `min_x max_y <weight, x> - <y, model(x)> + sum(u log y) - sum(c log(x + shift))`, after He,
-Harchaoui, Wang and Song (2016); `c` and `shift` are the anchor's. The operator is linear, and the
+Harchaoui, Wang and Song (2016); `c` and `shift` are the term's. The operator is linear, and the
 logarithms, whose gradients are unbounded, are solved for exactly in the prox step.
 """
 
 import numpy as np
 
+from poissonrec import engine
 from poissonrec.engine.parts import Array, Geometry
 from poissonrec.imaging.data.arrays import Volume, empty
 from poissonrec.imaging.model.likelihood import Likelihood
-from poissonrec.imaging.model.observation import ProximalTerm
+from poissonrec.imaging.model.proximal import ProximalTerm
 from poissonrec.imaging.native.compiled import Raw, compiled, f32, inlined
 from poissonrec.imaging.native.threads import sweep
 from poissonrec.imaging.solver.geometries import Buffers
+from poissonrec.imaging.solver.stepper import Stepper
 
+# Extra-gradient needs a step below 1. A balance above 1 moves the scene faster than its dual.
+CMP_STEP, CMP_BALANCE = 0.8, 1.5
+# The fast form steps closer to that limit, and adds this to its balance at each restart.
+FAST_CMP_STEP, PACE = 0.95, 1.5
 # A pixel near zero must be able to rise, so its step is that of this share of its surroundings.
 LEAST_SHARE = 0.1
 # A smooth prior pulls without bound on a pixel at zero. It is held to this many times the weight.
@@ -44,7 +50,7 @@ def _free_step(
 
 
 @compiled
-def _anchored_step(
+def _drawn_step(
     out: Raw,
     x: Raw,
     returned: Raw,
@@ -73,9 +79,8 @@ class Saddle(Geometry):
         self._scratch = empty(operator.data_shape)
         self._dual: Volume | None = None
         self._leading = False
-        if likelihood.haze:
-            # This method's loss rises and falls, and so cannot tell of a step that is too long.
-            likelihood.haze.doubt = max(likelihood.haze.doubt / 2, 1.0)
+        # This method's loss rises and falls, and so cannot tell of a step that is too long.
+        likelihood.shorten_steps()
 
     def scene(self, point: Array) -> Volume:
         return point[: self._pixels].reshape(self._observation.operator.scene_shape)
@@ -84,22 +89,20 @@ class Saddle(Geometry):
         return point[self._pixels :].reshape(self._observation.counts.shape)
 
     @property
-    def _fixed_anchor(self) -> ProximalTerm | None:
+    def _fixed_term(self) -> ProximalTerm | None:
         """What the prox step solves for. A smooth prior is part of the operator instead."""
-        anchor = self._likelihood.anchor
-        return None if anchor and anchor.exact else anchor
+        term = self._likelihood.term
+        return None if term and term.exact else term
 
     def begin(self, scene: Volume, weight: Volume, balance: float, keep_dual: bool) -> Array:
         """Set steps `balance * x / weight` and `1 / (balance * model)`, and return the start.
 
         By the Schur test the operator's norm is then at most 1, whatever the image.
         """
-        observation, anchor = self._observation, self._fixed_anchor
+        observation, term = self._observation, self._fixed_term
         reference = np.maximum(scene, LEAST_SHARE * observation.pilot)
-        self._linear = (
-            observation.sensitivity + anchor.weight if anchor else observation.sensitivity
-        )
-        if (smooth := self._likelihood.anchor) and smooth.exact:
+        self._linear = observation.sensitivity + term.weight if term else observation.sensitivity
+        if (smooth := self._likelihood.term) and smooth.exact:
             # No dual stands between a smooth prior and the scene, so its step cannot be traded.
             weight = weight + np.float32(2 * balance - 1) * smooth.weight
             self._most_force = MOST_FORCE * weight
@@ -130,25 +133,20 @@ class Saddle(Geometry):
             model *= observation.exposure
         if observation.background is not None:
             model += observation.background
-        if haze := self._likelihood.haze:
-            misfit = np.subtract(1, dual, out=self._scratch)
-            haze.apply(misfit, model.copy())
-            dual = np.subtract(1, misfit, out=misfit)
+        dual = self._likelihood.discount(dual, model)
         if observation.exposure is not None:
             dual = np.multiply(dual, observation.exposure, out=self._scratch)
         returned = observation.operator.adjoint(dual, self.scene(self._value))
-        if self._likelihood.anchor is not self._fixed_anchor:
+        if self._likelihood.term is not self._fixed_term:
             force = self._likelihood.add_prior(self.scene(point), np.zeros_like(returned))
             returned -= np.clip(force, -self._most_force, self._most_force, out=force)
         return self._value
 
     def prox(self, point: Array, gradient: Array, step: float) -> Array:
-        out, anchor = self._buffers.take(point), self._fixed_anchor
+        out, term = self._buffers.take(point), self._fixed_term
         primal = (*map(self.scene, (out, point, gradient)), self._linear, self._primal_scale)
-        if anchor:
-            sweep(
-                _anchored_step, *primal, anchor.counts, anchor.shift, step, self._observation.floor
-            )
+        if term:
+            sweep(_drawn_step, *primal, term.counts, term.shift, step, self._observation.floor)
         else:
             sweep(_free_step, *primal, step, self._observation.floor)
         sweep(
@@ -160,3 +158,25 @@ class Saddle(Geometry):
         )
         self._dual = self._data(out)
         return out
+
+
+class CompositeMirrorProx(Stepper):
+    """Extra-gradient on the saddle point. A dual that lags the scene acts as momentum, so the fast
+    form keeps its dual over restarts and slows it more and more."""
+
+    def __init__(self, likelihood: Likelihood, fast: bool = False) -> None:
+        self.likelihood, self._fast, self._restarts = likelihood, fast, 0
+        self.oracle = self._saddle = Saddle(likelihood)
+
+    def begin(self, scene: Volume) -> engine.Restart:
+        step, balance, term = CMP_STEP, CMP_BALANCE, self.likelihood.term
+        if self._fast:
+            step, balance = FAST_CMP_STEP, CMP_BALANCE + PACE * self._restarts
+            # A splitting prior sets a new problem every few steps, which leaves no time for more.
+            self._restarts = self._restarts + 1 if term is None or term.exact else 1
+        scheme = engine.MirrorProx(keep_guess=False)
+        point = self._saddle.begin(scene, self.likelihood.begin_round(), balance, self._fast)
+        return engine.Restart(point, engine.Method(self._saddle, engine.Constant(step), scheme))
+
+    def scene(self, point: Array) -> Volume:
+        return self._saddle.scene(point)

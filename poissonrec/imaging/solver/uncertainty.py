@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Volume
+from poissonrec.imaging.model.likelihood import Likelihood
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.smoothing import smooth
-from poissonrec.imaging.priors.base import PriorSettings
 from poissonrec.imaging.priors.learned.network import Condition, run_network
 from poissonrec.imaging.priors.learned.prior import Learned
-from poissonrec.imaging.priors.table import PRIOR_KINDS
+from poissonrec.imaging.priors.table import may_be_trained
 from poissonrec.imaging.solver.estimator import SolverSettings
-from poissonrec.imaging.solver.fit import fit, usual_iterations
+from poissonrec.imaging.solver.fit import fit
 from poissonrec.imaging.solver.methods import METHODS
 
-PLANE_BY_PLANE = PriorSettings(joint=False)
 # Cleaning planes together is credited with at most this share of the variance, over this width.
 MOST_SAVED, SAVING_WIDTH = 0.7, 3.0
 # The network's figure is for a typical error, and falls short of the large ones at edges and with
@@ -53,13 +52,12 @@ class _Recorder:
 def _by_the_network(observation: Observation) -> tuple[Volume, Volume]:
     """Its frame, and that frame's standard error."""
     network, crop = _Recorder(), observation.operator.crop
-    prior = Learned(observation, PLANE_BY_PLANE, network)
+    prior = Learned(network).begun(observation, 1.0, joint=False)
     if not observation.is_blurred:
         scene = prior.start()
         network.raised = True
         return scene, abs(prior.start() - scene)
-    method = METHODS["lr"]
-    scene = fit(observation, method, prior, usual_iterations(method, prior)).scene
+    scene = fit(Likelihood(observation), METHODS["lr"], prior).scene
     errors, grid = network.errors(), observation.grid
     if grid and errors.shape != observation.counts.shape:
         errors = (
@@ -86,7 +84,7 @@ def scene_variance(observation: Observation, solver: SolverSettings, scene: Volu
     reference, errors = _by_the_network(observation)
     variance = _calibrated(observation, reference, np.square(errors))
     distance = np.square(observation.operator.crop(scene) - reference)
-    if PRIOR_KINDS[solver.prior].trained and solver.joint and len(reference) > 1:
+    if may_be_trained(solver.prior) and solver.joint and len(reference) > 1:
         # This result knew more than a plane alone shows, so the distance is the reference's error.
         saved, whole = (smooth(each, SAVING_WIDTH, deep=False) for each in (distance, variance))
         return np.asarray(variance * (1 - MOST_SAVED * np.minimum(saved / (whole + 1e-30), 1)))

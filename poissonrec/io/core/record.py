@@ -8,9 +8,12 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from poissonrec._version import __version__
+from poissonrec.errors import InputError
+from poissonrec.io.core.atomic import atomic_output
 from poissonrec.io.core.axes import check_axes, size_of
 from poissonrec.io.core.filters import filter_cell
 from poissonrec.io.core.lazy import reshaped, without_ones
@@ -18,7 +21,8 @@ from poissonrec.io.core.picture import Optics, Picture
 from poissonrec.io.core.units import known, positive
 
 RECORD_KEY = "poissonrec"
-_FORMAT_VERSION = 1
+# The second has all that was decided among its settings, where the first has a summary.
+_FORMAT_VERSION, _READABLE = 2, (1, 2)
 
 
 def _plain(value: Any) -> Any:
@@ -55,13 +59,36 @@ def encode_record(picture: Picture, order: Sequence[int] = ()) -> str:
     return json.dumps(_plain(record), separators=(",", ":"), sort_keys=True, default=str)
 
 
+def write_record(path: Path, settings: Mapping[str, Any], overwrite: bool) -> None:
+    """A record in a file of its own."""
+    record = {"format": _FORMAT_VERSION, "version": __version__, "settings": _plain(settings)}
+    with atomic_output(path, overwrite) as temporary:
+        temporary.write_text(json.dumps(record, indent=1) + "\n", encoding="ascii")
+
+
+def read_record(path: Path) -> Any:
+    """The settings in such a file."""
+    try:
+        record = json.loads(path.read_bytes())
+        version, settings = record["format"], record["settings"]
+    except OSError as error:
+        raise InputError(f"cannot read the settings {path}: {error.strerror}.") from None
+    except (ValueError, TypeError, LookupError) as error:
+        raise InputError(
+            f"{path} is not a file of settings ({error}); see --save-settings."
+        ) from None
+    if version not in _READABLE:
+        raise InputError(f"{path} was written by a newer poissonrec; upgrade.")
+    return settings
+
+
 def apply_record(picture: Picture) -> Picture:
     """Fill in the settings, and what the format could not state, from the file's record."""
     if picture.carried.record is None:
         return picture
     try:
         record = json.loads(picture.carried.record)
-        if record["format"] != _FORMAT_VERSION:
+        if record["format"] not in _READABLE:
             return picture
         picture = replace(picture, settings=dict(record["settings"]))
         return _with_image_metadata(picture, record["image"])

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from poissonrec.errors import InputError
+from poissonrec.imaging.data.progress import Progress, unreported
 from poissonrec.imaging.options import Options
-from poissonrec.imaging.run.driver import Progress, unreported
+from poissonrec.imaging.recalling import make_options
 from poissonrec.io import open_image
 from poissonrec.io.core.limits import ONE_OF_SEVERAL
 from poissonrec.jobs.batch.checking import check_batch
@@ -93,9 +94,12 @@ def restore_batch(
     arguments = list(map(Path, [inputs] if isinstance(inputs, str | os.PathLike) else inputs))
     if not arguments:
         raise InputError("there are no inputs; name images, folders or patterns to restore.")
-    checked, suffix = for_each_file(Options(**options)), output_suffix(format) if format else None
+    checked, suffix = (
+        for_each_file(make_options(options)),
+        output_suffix(format) if format else None,
+    )
     folder, progress = Path(output), progress or unreported
-    check_batch(checked, series)
+    check_batch(checked, series, calibrate_once)
     ledger, helpers = Ledger(folder), set[Path]()
     map_files(checked, lambda path: helpers.update([full_path(path), *companions(path)]))
     outputs = {full_path(ledger.folder / name) for name in ledger.entries}

@@ -11,11 +11,11 @@ import numpy as np
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.camera.sampled import Sample, measure_camera
-from poissonrec.imaging.decide.cameras import CAMERA_PIXELS, fit_for_job, sample_planes
-from poissonrec.imaging.decide.deciding import Calibration
 from poissonrec.imaging.native.threads import limit_workers
+from poissonrec.imaging.reading.samples import CAMERA_PIXELS, sample_planes
 from poissonrec.imaging.run.budget import Storage
 from poissonrec.imaging.run.driver import prepare
+from poissonrec.imaging.settings import Group, Settings
 from poissonrec.jobs.job import Job
 
 Item = TypeVar("Item")
@@ -46,7 +46,7 @@ def _sample(job: Job, pixels: int) -> _Sample:
     return _Sample(job, channels)
 
 
-def calibrate(jobs: Sequence[Job]) -> Calibration:
+def calibrate(jobs: Sequence[Job]) -> Settings:
     """The camera is measured on all these files, and the rest on the one of middle brightness."""
     samples = []
     for job in jobs:
@@ -68,8 +68,6 @@ def calibrate(jobs: Sequence[Job]) -> Calibration:
         ]
         del samples
         source = job.open()[1]
-        shared = Calibration(tuple(fit_for_job(cameras, source, job.options)))
-        plan = prepare(source, job.options, Storage(), shared=shared).plan
-    pairs = zip(plan.channel_models, plan.solvers, strict=True)
-    solvers = tuple(solver for s, solver in pairs for _ in s.channels)
-    return replace(shared, solvers=solvers, psfs=plan.psfs)
+        pooled = Settings(tuple(Group((at,), (camera,)) for at, camera in enumerate(cameras)))
+        settings = prepare(source, replace(job.options, settings=pooled), Storage()).settings
+    return replace(settings, notes=(), tiles=(1, 1, 1))

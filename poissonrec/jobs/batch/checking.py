@@ -11,6 +11,7 @@ from poissonrec.imaging.options import Options, check_count, check_number
 from poissonrec.imaging.psf import load_psf
 from poissonrec.imaging.psf.models import split_model
 from poissonrec.imaging.reading.given_psfs import PSF_WORDS
+from poissonrec.imaging.reading.opening import check_frames
 from poissonrec.imaging.run.footprint import INTERPRETER
 from poissonrec.io import open_image
 
@@ -30,19 +31,19 @@ def _check_shared_files(options: Options) -> None:
             open_image(given)
 
 
-def _check_axes(axes: object, combine_frames: bool) -> None:
+def _check_axes(axes: object, options: Options) -> None:
     if not isinstance(axes, str) or len(axes.strip()) < 2:
         raise InputError(f"--axes must be letters that include Y and X, not {axes!r}.")
-    named, _ = name_axes((1,) * len(axes.strip()), None, axes, bare=False)
-    if combine_frames and "T" not in named:
-        raise InputError(f"--combine-frames needs a T axis, and these are {named}; see --axes.")
+    check_frames(name_axes((1,) * len(axes.strip()), None, axes, bare=False)[0], options)
 
 
-def check_batch(options: Options, series: int | None) -> None:
+def check_batch(options: Options, series: int | None, calibrate_once: bool) -> None:
+    if calibrate_once and options.settings:
+        raise InputError("--calibrate-once makes settings, and --settings gives them; choose one.")
     if series is not None:
         check_count("series", series, least=0)
     if options.axes is not None:
-        _check_axes(options.axes, options.combine_frames)
+        _check_axes(options.axes, options)
     if isinstance(options.background, numbers.Real):
         check_number("background", options.background, 0)
     if options.max_memory is not None and (cap := parse_size(options.max_memory)) <= INTERPRETER:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from poissonrec.imaging.data.memory import attainable_memory, parse_size, safe_share
-from poissonrec.imaging.decide.deciding import Calibration, Plan
 from poissonrec.imaging.native.threads import limit_workers, worker_count
 from poissonrec.imaging.result import Result
 from poissonrec.imaging.run.budget import TooLittleMemoryError
@@ -51,18 +50,18 @@ def _input_signature(job: Job) -> Signature:
         raise
 
 
-def _staged(read: Signature, result: Result, plan: Plan) -> Staged:
+def _staged(read: Signature, result: Result) -> Staged:
     path, figures = Path(str(result.output)), result.figures()
     del figures["output"]
-    figures["psf"] = "; ".join(dict.fromkeys(psf.description for psf in plan.psfs if psf)) or None
+    figures["psf"] = (result.settings and result.settings.psf_names) or None
     return Staged(path, read, Signature.of(path, moves=True), figures)
 
 
-def _restore(work: Work, staging: Path, shared: Calibration | None) -> Staged:
+def _restore(work: Work, staging: Path) -> Staged:
     job, name = work
     if not (job.path.is_file() or job.path.is_dir()):
         open_image(job.path)  # reading a pipe or a device for its digest would never end
-    return _staged(_input_signature(job), *restore_staged(job, staging, name, shared))
+    return _staged(_input_signature(job), restore_staged(job, staging, name))
 
 
 def _is_little(works: Sequence[Work]) -> bool:
@@ -71,10 +70,11 @@ def _is_little(works: Sequence[Work]) -> bool:
     )
 
 
-def run_here(works: Sequence[Work], staging: Path, shared: Calibration | None) -> Outcomes:
+def run_here(works: Sequence[Work], staging: Path) -> Outcomes:
     """Each process has a share of the cores and of the cap. A file that needs more goes last."""
-    if _is_little(works):
-        yield from InProcess().run([partial(_restore, work, staging, shared) for work in works])
+    # A user's own part may exist in this process alone.
+    if _is_little(works) or works[0][0].options.own_parts:
+        yield from InProcess().run([partial(_restore, work, staging) for work in works])
         return
     options = works[0][0].options
     given = None if options.max_memory is None else parse_size(options.max_memory)
@@ -86,7 +86,7 @@ def run_here(works: Sequence[Work], staging: Path, shared: Calibration | None) -
         cap = room // processes if given or processes > 1 else None
         share = {"workers": cores // processes, "max_memory": cap}
         own = [(works[index][0].using(**share), works[index][1]) for index in indices]
-        tasks = [partial(_restore, work, staging, shared) for work in own]
+        tasks = [partial(_restore, work, staging) for work in own]
         for at, outcome in Processes(processes).run(tasks):
             yield indices[at], outcome
 
@@ -104,23 +104,19 @@ def run_here(works: Sequence[Work], staging: Path, shared: Calibration | None) -
         yield index, outcome
 
 
-def _restore_shared(
-    cluster: Cluster, work: Work, staging: Path, shared: Calibration | None
-) -> Staged:
+def _restore_shared(cluster: Cluster, work: Work, staging: Path) -> Staged:
     job, name = work
     read = run_one(cluster, partial(_input_signature, job))
-    restored = restore_on_cluster(cluster, job, staged_path(staging, name), shared=shared)
-    return run_one(cluster, partial(_staged, read, *restored))
+    restored = restore_on_cluster(cluster, job, staged_path(staging, name))
+    return run_one(cluster, partial(_staged, read, restored))
 
 
-def run_on_cluster(
-    cluster: Cluster, works: Sequence[Work], staging: Path, shared: Calibration | None
-) -> Outcomes:
+def run_on_cluster(cluster: Cluster, works: Sequence[Work], staging: Path) -> Outcomes:
     """Small files are a task each. Large ones follow, one at a time, with a task for each tile."""
     works = [(cluster.fit(job), name) for job, name in works]
     large = {at for at, (job, _) in enumerate(works) if size_on_disk(*job.files) > SHARED_BYTES}
     small = [at for at in range(len(works)) if at not in large]
-    for at, outcome in cluster.run([partial(_restore, works[at], staging, shared) for at in small]):
+    for at, outcome in cluster.run([partial(_restore, works[at], staging) for at in small]):
         yield small[at], outcome
     for at in sorted(large):
-        yield at, attempt(partial(_restore_shared, cluster, works[at], staging, shared))
+        yield at, attempt(partial(_restore_shared, cluster, works[at], staging))

@@ -1,7 +1,9 @@
 """One run of a batch: what can be skipped, and the bookkeeping for the rest."""
 
 import hashlib
+import math
 import os
+import secrets
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,8 +16,11 @@ import numpy as np
 
 from poissonrec._version import __version__
 from poissonrec.errors import InputError
-from poissonrec.imaging.decide.deciding import Calibration
-from poissonrec.imaging.run.driver import Progress
+from poissonrec.imaging.data.progress import Progress
+from poissonrec.imaging.priors.base import Prior
+from poissonrec.imaging.record import to_record
+from poissonrec.imaging.settings import Settings
+from poissonrec.imaging.solver.methods import ImageMethod
 from poissonrec.io.formats.registry import split_name
 from poissonrec.jobs.batch import dispatch
 from poissonrec.jobs.batch.calibrating import calibrate, evenly
@@ -31,8 +36,12 @@ from poissonrec.jobs.single.staging import publish
 from poissonrec.jobs.workers.cluster import Cluster
 from poissonrec.jobs.workers.pools import run_one
 
-LATER_OPTIONS = {"coverage": None, "colour_mosaic": None} | dict.fromkeys(
-    ("plain", "temporal", "sources", "uncertainty", "save_psf"), False
+LATER_OPTIONS = (
+    dict.fromkeys(("coverage", "colour_mosaic", "settings", "angles", "subsets", "batch_size"))
+    | dict.fromkeys(
+        ("plain", "temporal", "sources", "uncertainty", "save_psf", "save_settings"), False
+    )
+    | {"circle": True}
 )
 # They change how the work is done, not what is asked for.
 RESOURCES = ("workers", "max_memory")
@@ -41,6 +50,11 @@ RESOURCES = ("workers", "max_memory")
 def _described(value: Any) -> str:
     if isinstance(value, list | tuple):
         return str(list(map(_described, value)))
+    if isinstance(value, Settings):
+        return repr(to_record(value, math.inf) if value.groups else None)
+    if isinstance(value, Prior | ImageMethod):
+        # Nothing tells whether a user's code is as it was, so its work is always redone.
+        return secrets.token_hex()
     array = getattr(value, "kernel", value if isinstance(value, np.ndarray) else None)
     array = getattr(value, "data", None) if array is None else array
     if array is None:
@@ -152,25 +166,26 @@ class BatchRun:
                 item.row = failure(path, error)
         return [item for item in self.items if item.row is None]
 
-    def _calibration(self, cluster: Cluster | None) -> Calibration:
+    def _calibration(self, cluster: Cluster | None) -> Settings:
         samples = list(self._samples.values())
         if cluster is None:
             return calibrate(samples)
         return run_one(cluster, partial(calibrate, list(map(cluster.fit, samples))))
 
     def restore(self, due: list[BatchItem], cluster: Cluster | None, progress: Progress) -> None:
-        staging, shared = self._ledger.staging, None
+        staging, shared = self._ledger.staging, {}
         if cluster:
             cluster.check_workers(staging)
         if self._samples:
             progress("Calibrating", 0)
-            shared = self._calibration(cluster)
+            shared = {"settings": self._calibration(cluster)}
         works = [
-            (side_files.staged(item.job), Path(item.plate or item.output).name) for item in due
+            (side_files.staged(item.job.using(**shared)), Path(item.plate or item.output).name)
+            for item in due
         ]
         place = partial(dispatch.run_on_cluster, cluster) if cluster else dispatch.run_here
         progress(f"0 of {len(due)} files", 0)
-        for done, (index, outcome) in enumerate(place(works, staging, shared), 1):
+        for done, (index, outcome) in enumerate(place(works, staging), 1):
             item = due[index]
             try:
                 if isinstance(outcome, Exception):

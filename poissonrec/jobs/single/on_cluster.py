@@ -8,17 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from poissonrec.imaging.decide.deciding import Calibration, Plan
+from poissonrec.imaging.data.progress import Progress, unreported
 from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.result import Result
-from poissonrec.imaging.run.driver import ExecutionPlan, Progress, prepare, unreported
+from poissonrec.imaging.run.driver import Prepared, prepare
 from poissonrec.io import check_output
 from poissonrec.io.core.lazy import LazyArray
 from poissonrec.io.pieces import writes_in_pieces
 from poissonrec.jobs.job import Job
-from poissonrec.jobs.single.files import checked_output, storage_for, stream
-from poissonrec.jobs.single.settings import planned_iterations, recorded_settings
+from poissonrec.jobs.single.files import checked_output, noting_room, storage_for, stream
 from poissonrec.jobs.single.side_files import (
     publish_side_files,
     side_paths,
@@ -34,20 +33,16 @@ from poissonrec.jobs.workers.pools import run_one
 
 
 def _survey(
-    job: Job, output: Path | None, overwrite: bool, shared: Calibration | None
-) -> tuple[Path, tuple[ExecutionPlan, dict[str, Any], Any] | None]:
+    job: Job, output: Path | None, overwrite: bool
+) -> tuple[Path, tuple[Prepared, Any] | None]:
     """The output, and what was settled if both files can be shared in pieces."""
     picture, source = job.open()
     output = checked_output(job, picture, source, output, overwrite)
     if not (writes_in_pieces(output) and isinstance(picture.data, LazyArray)):
         return output, None
     with limit_workers(job.options.workers):
-        execution_plan = prepare(
-            source, job.options, storage_for(source, job.options, output), shared=shared
-        )
-        iterations = planned_iterations(source, execution_plan.plan)
-    settings = recorded_settings(execution_plan.plan, job.options, iterations)
-    return output, (execution_plan, settings, source.surveys)
+        prepared = prepare(source, job.options, storage_for(source, job.options, output))
+    return output, (prepared, source.surveys)
 
 
 def restore_on_cluster(
@@ -57,8 +52,7 @@ def restore_on_cluster(
     *,
     overwrite: bool = False,
     progress: Progress = unreported,
-    shared: Calibration | None = None,
-) -> tuple[Result, Plan]:
+) -> Result:
     """As `restore_file`. A file that cannot be read or written in pieces goes to one worker."""
     started, beside = time.perf_counter(), job.path.parent
     job = with_absolute_side_files(cluster.fit(job))
@@ -67,33 +61,34 @@ def restore_on_cluster(
     if job.path.exists():
         cluster.check_workers(job.path, (output or job.path).parent)
     progress("Measuring the image", 0)
-    survey = partial(_survey, job, output and output.absolute(), overwrite, shared)
+    survey = partial(_survey, job, output and output.absolute(), overwrite)
     target, pieces = run_one(cluster, survey)
     output = output or beside / target.name
     paths = side_paths(job.options, output)
     if pieces:
-        execution_plan, settings, surveys = pieces
+        prepared, surveys = pieces
         picture, source = replace(job, surveys=surveys).open()
 
-        def restore(shares: ExecutionPlan) -> Result:
+        def restore(shares: Prepared) -> Result:
             fill = partial(restore_on, cluster, job, source, shares, progress=progress)
-            return stream(fill, output, picture, source, settings, overwrite)
+            return stream(fill, output, picture, source, shares.settings, overwrite)
 
-        result = with_side_files(restore, execution_plan, paths, source, overwrite)
-        plan = execution_plan.plan
+        result = noting_room(
+            with_side_files(restore, prepared, paths, source, overwrite), output, paths
+        )
     else:
         staging = target.with_name(f".{secrets.token_hex(6)}.partial")
         staging.mkdir()
         try:
             progress("Restoring", 0)
-            task = partial(restore_staged, staged(job), staging, target.name, shared)
-            result, plan = run_one(cluster, task)
+            task = partial(restore_staged, staged(job), staging, target.name)
+            result = run_one(cluster, task)
             publish_side_files(job, Path(str(result.output)), paths, overwrite)
             result = with_error_map_at(result, paths)
             publish(Path(str(result.output)), output, overwrite)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
-    return replace(located(result, output), seconds=time.perf_counter() - started), plan
+    return replace(located(result, output), seconds=time.perf_counter() - started)
 
 
 def restore_file_on(
@@ -106,7 +101,7 @@ def restore_file_on(
     frames: tuple[Path, ...] = (),
     overwrite: bool = False,
     progress: Progress = unreported,
-) -> tuple[Result, Plan]:
+) -> Result:
     with connect(scheduler, progress) as cluster:
         job = Job(path, options, series, frames=frames)
         return restore_on_cluster(cluster, job, output, overwrite=overwrite, progress=progress)

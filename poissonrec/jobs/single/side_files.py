@@ -1,10 +1,11 @@
-"""What a run writes beside its result: the PSF, the sources and the error map.
+"""What a run writes beside its result: the PSF, the sources, the error map and the settings.
 
 An option names its file, in which `{stem}` stands for the result's name without its ending. True
 stands for a usual name. Only a name with `{stem}` is taken to lie in the result's folder.
 """
 
 import csv
+import math
 import os
 import shutil
 from collections.abc import Callable, Mapping
@@ -20,17 +21,25 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.psf.saving import psf_picture
+from poissonrec.imaging.record import to_record
 from poissonrec.imaging.result import Result
-from poissonrec.imaging.run.driver import ExecutionPlan
+from poissonrec.imaging.run.driver import Prepared, with_errors_into
 from poissonrec.io import check_output, create_output, write_image
 from poissonrec.io.core.atomic import atomic_output, check_writable
+from poissonrec.io.core.record import write_record
 from poissonrec.io.formats.registry import split_name
 from poissonrec.io.pieces import writes_in_pieces
 from poissonrec.jobs.job import Job, map_files
 from poissonrec.jobs.single.written import Written
 
 STEM = "{stem}"
-USUAL_NAMES = {"save_psf": "psf.tif", "sources": "sources.csv", "uncertainty": "uncertainty.tif"}
+USUAL_NAMES = {
+    "save_psf": "psf.tif",
+    "sources": "sources.csv",
+    "uncertainty": "uncertainty.tif",
+    "save_settings": "settings.json",
+}
+TEXTS = {"sources": "a CSV table", "save_settings": "JSON"}
 
 
 def _flag(kind: str) -> str:
@@ -49,11 +58,15 @@ def side_paths(options: Options, output: Path) -> dict[str, Path]:
 
 def check_side_names(options: Options) -> None:
     for kind, path in side_paths(options, Path("result")).items():
-        if kind == "sources" and path.suffix.lower() != ".csv":
-            raise InputError(f"--sources writes a CSV table; end {path.name} in .csv.")
-        if kind != "sources" and not writes_in_pieces(path):
+        if kind in TEXTS and path.suffix.lower() != (ending := Path(USUAL_NAMES[kind]).suffix):
+            raise InputError(f"{_flag(kind)} writes {TEXTS[kind]}; end {path.name} in {ending}.")
+        if kind not in TEXTS and not writes_in_pieces(path):
             raise InputError(f"{_flag(kind)} writes fractions; end {path.name} in .tif or .fits.")
-    if options.save_psf and options.psf is None:
+    if (
+        options.save_psf
+        and options.psf is None
+        and not (options.settings and any(options.settings.psfs))
+    ):
         raise InputError("--save-psf needs a PSF; add --psf auto to estimate one.")
 
 
@@ -79,7 +92,7 @@ def check_side_files(job: Job, output: Path, overwrite: bool) -> None:
         if path.resolve() in taken:
             raise InputError(f"{_flag(kind)} {path} is also an input or another output; rename it.")
         taken.add(path.resolve())
-        if kind == "sources":
+        if kind in TEXTS:
             check_writable(path, overwrite)
         else:
             check_output(path, overwrite=overwrite)
@@ -96,8 +109,8 @@ def _write_sources(path: Path, sources: NDArray[np.void], overwrite: bool) -> No
 
 
 def with_side_files(
-    restore: Callable[[ExecutionPlan], Result],
-    execution_plan: ExecutionPlan,
+    restore: Callable[[Prepared], Result],
+    prepared: Prepared,
     paths: Mapping[str, Path],
     source: Source,
     overwrite: bool,
@@ -110,11 +123,13 @@ def with_side_files(
             file = create_output(
                 path, shape, like=source.picture, axes=axes, settings=settings, overwrite=overwrite
             )
-            execution_plan = replace(execution_plan, uncertainty=stack.enter_context(file))
-        result = restore(execution_plan)
+            prepared = with_errors_into(prepared, stack.enter_context(file))
+        result = restore(prepared)
     if "sources" in paths and result.sources is not None:
         _write_sources(paths["sources"], result.sources, overwrite)
-    if "save_psf" in paths and (picture := psf_picture(execution_plan.plan.psfs)):
+    if "save_settings" in paths:
+        write_record(paths["save_settings"], to_record(prepared.settings, math.inf), overwrite)
+    if "save_psf" in paths and (picture := psf_picture(prepared.settings.psfs)):
         notes = write_image(paths["save_psf"], picture, overwrite=overwrite)
         result = replace(result, warnings=[*result.warnings, *notes])
     return with_error_map_at(result, paths)

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from poissonrec.imaging.decide.deciding import Calibration, Plan
 from poissonrec.imaging.result import Result
 from poissonrec.io.core.atomic import atomic_output
 from poissonrec.jobs.job import Job
@@ -23,15 +22,11 @@ def staged_path(staging: Path, name: str) -> Path:
     return folder / name
 
 
-def restore_staged(
-    job: Job, staging: Path, name: str, shared: Calibration | None = None
-) -> tuple[Result, Plan]:
+def restore_staged(job: Job, staging: Path, name: str) -> Result:
     """The result holds no pixels, only the path of the staged file."""
     output = staged_path(staging, name)
-    result, plan = restore_file(
-        job.path, output, job.options, series=job.series, frames=job.frames, shared=shared
-    )
-    return located(result, output), plan
+    result = restore_file(job.path, output, job.options, series=job.series, frames=job.frames)
+    return located(result, output)
 
 
 def located(result: Result, output: Path) -> Result:

@@ -8,11 +8,12 @@ from dataclasses import replace
 from functools import partial
 
 from poissonrec.imaging.data.arrays import Shape
+from poissonrec.imaging.data.progress import Progress
 from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.motion.movie.window import KEPT_FRAMES
 from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.result import Result
-from poissonrec.imaging.run.driver import ExecutionPlan, Progress, tile_tasks
+from poissonrec.imaging.run.driver import Prepared, tile_tasks
 from poissonrec.imaging.run.execution import run_tiles
 from poissonrec.imaging.run.summary import sum_up
 from poissonrec.imaging.run.tile import Outputs, TileStatistics
@@ -28,12 +29,12 @@ TASKS_A_WORKER = 4
 
 
 def _restore_tile(
-    job: Job, execution_plan: ExecutionPlan, outputs: Outputs, frames: Sequence[Shape], tile: Tile
+    job: Job, prepared: Prepared, outputs: Outputs, frames: Sequence[Shape], tile: Tile
 ) -> TileStatistics:
     """It writes the same bytes each time, so it may be run again, or twice at once."""
     with limit_workers(job.options.workers):
-        parts = tile_tasks(execution_plan.plan, frames, [tile])
-        return run_tiles(job.open()[1], parts, outputs, execution_plan.memory_plan)
+        parts = tile_tasks(prepared.settings, frames, [tile])
+        return run_tiles(job.open()[1], parts, outputs, prepared.memory_plan)
 
 
 def _frame_runs(
@@ -57,17 +58,17 @@ def restore_on(
     pool: Pool,
     job: Job,
     source: Source,
-    execution_plan: ExecutionPlan,
+    prepared: Prepared,
     target: LazyArray,
     progress: Progress,
 ) -> Result:
     """Fill `target`. A task holds all channels of its tile, which a file may interleave."""
-    started, tiling = time.perf_counter(), execution_plan.memory_plan.tiling
+    started, tiling = time.perf_counter(), prepared.memory_plan.tiling
     job = replace(job, surveys=source.surveys)
-    outputs = execution_plan.outputs(target)
+    outputs = replace(prepared.outputs, image=target, traced=False)
     runs = _frame_runs(source, tiling.window, target, pool.size)
     tasks = [
-        partial(_restore_tile, job, execution_plan, outputs, *place)
+        partial(_restore_tile, job, prepared, outputs, *place)
         for place in itertools.product(runs, tiling)
     ]
     tallies: dict[int, TileStatistics] = {}
@@ -80,4 +81,4 @@ def restore_on(
     total = TileStatistics()
     for index in range(len(tasks)):
         total.add(tallies[index])
-    return sum_up(source, job.options, execution_plan.plan, outputs, total, started, len(tiling))
+    return sum_up(source, prepared.settings, outputs, total, started)

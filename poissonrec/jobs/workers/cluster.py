@@ -4,6 +4,7 @@ Dask runs a task again when its worker dies, and also when a finished task's res
 its worker, so every task here can safely be repeated.
 """
 
+import pickle
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -12,7 +13,8 @@ from typing import Any
 
 from poissonrec._version import __version__
 from poissonrec.errors import InputError
-from poissonrec.imaging.run.driver import Progress, unreported
+from poissonrec.imaging.data.progress import Progress, unreported
+from poissonrec.imaging.options import Options
 from poissonrec.jobs.job import Job
 from poissonrec.jobs.workers.pools import Task, Value, WorkerError, attempt
 
@@ -24,7 +26,7 @@ CONNECT_SECONDS, WORKER_SECONDS = 10, 600
 
 class Cluster:
     def __init__(self, client: Any) -> None:
-        self._client = client
+        self._client, self._sent = client, list[object]()
         workers = client.scheduler_info(n_workers=-1)["workers"].values()
         self.size: int = sum(worker["nthreads"] for worker in workers)
         shares = [w["memory_limit"] / w["nthreads"] for w in workers if w["memory_limit"]]
@@ -33,9 +35,27 @@ class Cluster:
     def fit(self, job: Job) -> Job:
         """A task has one of a worker's threads, and that thread's share of its memory."""
         options = job.options
+        self._check_parts(options)
         return job.absolute().using(
             workers=options.workers or 1, max_memory=options.max_memory or self._memory
         )
+
+    def _check_parts(self, options: Options) -> None:
+        """Refuse a user's part that cannot be sent, or that a worker cannot load."""
+        import cloudpickle
+
+        parts = [part for part in (options.method, options.prior) if not isinstance(part, str)]
+        for name, part in zip(options.own_parts, parts, strict=True):
+            if part in self._sent:
+                continue
+            try:
+                self._client.run(lambda sent: bool(pickle.loads(sent)), cloudpickle.dumps(part))
+            except Exception as error:
+                raise InputError(
+                    f"{name} cannot be sent to the cluster ({type(error).__name__}: {error}); "
+                    "define it in a module that the workers can import."
+                ) from error
+            self._sent.append(part)
 
     def check_workers(self, *paths: Path) -> None:
         """Refuse workers that have another version, or that do not see these paths."""

@@ -8,7 +8,6 @@ from poissonrec import engine
 from poissonrec.imaging import solve, tomography
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.matrix import Matrix
-from poissonrec.imaging.solver.batch_fit import fit_in_batches
 from poissonrec.imaging.solver.batches import BatchLikelihood
 from poissonrec.imaging.solver.local_steps import LocalSteps
 from poissonrec.imaging.solver.methods import METHODS

@@ -7,11 +7,11 @@ from scenes import stars
 from scipy import ndimage
 
 from poissonrec import InputError, read_image, reconstruct
-from poissonrec.imaging.api import restore
 from poissonrec.imaging.decide.movie_notes import movie_notes
 from poissonrec.imaging.motion.movie.window import KEPT_FRAMES
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.reading.opening import open_source
+from poissonrec.imaging.run.driver import restore
 
 LEARNED = COUNTS | {"prior": "learned", "strength": 1}
 

@@ -7,10 +7,12 @@ from scipy import optimize, special
 
 import poissonrec
 from poissonrec.imaging.model.likelihood import Likelihood
-from poissonrec.imaging.model.observation import Observation, ProximalTerm
+from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.model.proximal import ProximalTerm
 from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.solver.fit import fit
-from poissonrec.imaging.solver.methods import CMP_BALANCE, CMP_STEP, FAST_CMP_STEP, METHODS
+from poissonrec.imaging.solver.methods import METHODS
+from poissonrec.imaging.solver.saddle import CMP_BALANCE, CMP_STEP, FAST_CMP_STEP
 
 STEPS = 3
 FOUR = ("lr", "rmd", "adamir", "cmp")

@@ -7,7 +7,6 @@ import numpy as np
 
 from poissonrec.imaging.camera.spectrum import Spectrum
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.observation import ProximalTerm
 from poissonrec.imaging.priors.learned.network import ITERATE, Condition
 
 ANSCOMBE = 3 / 8
@@ -29,22 +28,18 @@ def sharpness(kernel: Volume) -> float:
     return float(np.clip(SHARPNESS_POWER * math.log(variance / USUAL_VARIANCE), -0.7, 0.7))
 
 
-def stiffness(stage: int, level: float, sharpness: float) -> float:
+def stiffness(stage: float, level: float, sharpness: float) -> float:
     """How firmly the data steps are held to the last clean scene; more photons earn more trust."""
     return float(
-        STIFFNESS[stage] * np.clip(level, DIMMEST, BRIGHTEST) ** -LEVEL_POWER * math.exp(sharpness)
+        np.interp(stage, range(len(STIFFNESS)), STIFFNESS)
+        * np.clip(level, DIMMEST, BRIGHTEST) ** -LEVEL_POWER
+        * math.exp(sharpness)
     )
 
 
-def condition(stage: int, level: float, sharpness: float, spectrum: Spectrum) -> Condition:
+def condition(stage: float, level: float, sharpness: float, spectrum: Spectrum) -> Condition:
     firmness = math.log(stiffness(stage, level, sharpness) / USUAL_STIFFNESS) / 8
     return Condition(ITERATE + sharpness, spectrum, stage / 8, firmness)
-
-
-def anchor_at(clean: Volume, shift: Volume, weight: Volume | float) -> ProximalTerm:
-    """To second order, `weight / 2` times the squared distance to `clean` once stabilised."""
-    weights = np.full_like(clean, weight)
-    return ProximalTerm(weights, weights * (clean + shift), shift)
 
 
 def stabilise(scene: Volume, shift: Volume) -> Volume:

@@ -8,7 +8,6 @@ import numpy as np
 
 from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.model.observation import Observation
-from poissonrec.imaging.operators.base import FrameOperator
 
 
 def _fill_plane(plane: Volume, saturated: Volume) -> None:
@@ -31,7 +30,7 @@ def _fill_plane(plane: Volume, saturated: Volume) -> None:
 def fill_hollows(observation: Observation, scene: Volume) -> Volume:
     """Raise the inside of each saturated region to the lowest point of its rim."""
     operator, saturated = observation.operator, observation.saturated
-    if saturated is None or not (observation.is_blurred and isinstance(operator, FrameOperator)):
+    if saturated is None or not operator.blurs:
         return scene
     filled = scene.copy()
     for plane, full in zip(operator.crop(filled), saturated > 0, strict=True):

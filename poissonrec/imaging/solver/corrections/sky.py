@@ -8,7 +8,6 @@ import numpy as np
 
 from poissonrec.imaging.data.arrays import TINY, Volume
 from poissonrec.imaging.model.observation import Observation
-from poissonrec.imaging.operators.base import FrameOperator
 from poissonrec.imaging.operators.smoothing import smooth, smooth_sum
 
 # The sky is read off this many samples each way, this far apart. They reach less far than a tile's
@@ -86,7 +85,7 @@ class Sky:
 
 def find_sky(observation: Observation) -> Sky | None:
     operator, pilot, saturated = observation.operator, observation.pilot, observation.saturated
-    if not (observation.is_blurred and isinstance(operator, FrameOperator)):
+    if not operator.blurs:
         return None
     blurred = _under_sources(pilot)
     if saturated is not None and saturated.any():

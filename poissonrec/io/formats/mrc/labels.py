@@ -30,6 +30,9 @@ def write_labels(header: Any, picture: Picture, order: tuple[int, ...]) -> None:
     """The record is cut down until it fits: first optics and names, then the longest settings."""
     own = picture.carried.mrc_header.get("labels", [])
     room = (_LABELS - 1 - min(len(own), _MOST_KEPT)) * _LABEL_LENGTH
+    # Of a run's settings only the summary could ever fit.
+    summary = {name: each for name, each in (picture.settings or {}).items() if name != "settings"}
+    picture = replace(picture, settings=summary)
     while True:
         text = encode_record(picture, order).replace(" ", r"\u0020")  # labels lose their spaces
         if len(text) <= room:

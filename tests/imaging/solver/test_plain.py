@@ -7,7 +7,7 @@ from scenes import discs, stars
 from scipy import ndimage, signal
 
 import poissonrec
-from poissonrec.imaging.priors.table import PRIOR_KINDS, RIVALS
+from poissonrec.imaging.priors.table import PRIOR_KINDS
 
 SIDE, STRENGTH = 12, 0.2
 KERNEL = np.array([[0, 1, 0], [2, 8, 1], [1, 2, 1]]) / 16

@@ -8,7 +8,6 @@ import poissonrec
 from poissonrec.imaging.model.likelihood import Likelihood
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.wings import economical_blur
-from poissonrec.imaging.priors.base import PriorSettings
 from poissonrec.imaging.priors.roughness import Roughness
 from poissonrec.imaging.psf import load_psf
 from poissonrec.imaging.psf.kernel import peak_of, window

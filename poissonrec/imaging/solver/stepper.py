@@ -1,0 +1,37 @@
+"""How a method's iterates stand to the scene, which is all that the driver needs of it."""
+
+from poissonrec import engine
+from poissonrec.engine.parts import Array, Oracle
+from poissonrec.imaging.data.arrays import Volume
+from poissonrec.imaging.model.likelihood import Likelihood
+from poissonrec.imaging.solver.geometries import Buffers
+from poissonrec.imaging.solver.recipes import Recipe, Round
+
+
+class Stepper:
+    """A method whose iterate is the scene itself, and which steps on whole gradients."""
+
+    # The engine's steps in an iteration, and the iterations that do the work of one of these.
+    steps, slowness = 1, 1.0
+    # Whether the engine begins each round anew, and keeps the average.
+    restarts = True
+
+    def __init__(self, likelihood: Likelihood, recipe: Recipe) -> None:
+        self.likelihood, self._recipe = likelihood, recipe
+        self.oracle: Oracle = likelihood
+        self._buffers = Buffers(likelihood.observation.operator.scene_shape)
+
+    def begin(self, scene: Volume) -> engine.Restart:
+        """Open a round, with the term that the likelihood now has."""
+        floor, weight = self.likelihood.observation.floor, self.likelihood.begin_round()
+        return engine.Restart(scene, self._recipe(Round(scene, weight, floor, self._buffers)))
+
+    def scene(self, point: Array) -> Volume:
+        return point
+
+    def average(self, point: Array) -> Volume:
+        return self.scene(point)
+
+    def loss(self) -> float:
+        """The KL loss where the iteration that has just ended began."""
+        return self.likelihood.loss
