@@ -54,6 +54,8 @@ class Sensor:
     from_xyz: tuple[float, ...]
     """A 3 x 3 matrix, row by row; zeros if unknown."""
     orientation: int
+    tags: tuple[tuple[Any, ...], ...] = ()
+    """A DNG's crop and corrections, as tifffile writes them."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,8 @@ class Carried:
     fits_tables: bytes = b""
     """The extensions to which the header's WCS refers."""
     has_wcs: bool = False
+    error_series: int | None = None
+    """The image of the same file that holds each pixel's standard error."""
     mrc_header: Mapping[str, Any] = field(default_factory=dict)
     origin: Mapping[str, float] = field(default_factory=dict)
     """In pixels, by axis letter."""
@@ -87,6 +91,8 @@ class Carried:
     names_other_axes: bool = False
     """Whether a `Q` axis is known not to be space, in a format whose shape must stay as it is."""
     record: str | None = None
+    stored_type: str = "float32"
+    """For an output, in TIFF and Zarr. Only values that nothing has changed ask for another."""
     source: Path | None = None
     """The file that the image was read from, or its folder in a store."""
     source_dims: tuple[int | None, ...] = ()

@@ -33,11 +33,15 @@ def _texts(file: Any, name: str) -> dict[str, str]:
     return {key: value for key, value in stated.items() if value and "not specified" not in value}
 
 
-def picture_of(path: Path, file: Any, series: int) -> Picture:
+def endings(file: Any) -> list[str]:
     """Further images are in `DataSet1` and `DataSetInfo1`, and so on."""
-    endings = [name[7:] for name in file if re.fullmatch(r"DataSet\d*", name)]
-    notes = choose_series(path, series, len(endings))
-    ending = sorted(endings, key=lambda digits: int(digits or 0))[series]
+    found = [name[7:] for name in file if re.fullmatch(r"DataSet\d*", name)]
+    return sorted(found, key=lambda digits: int(digits or 0))
+
+
+def picture_of(path: Path, file: Any, series: int) -> Picture:
+    notes = choose_series(path, series, len(endings(file)))
+    ending = endings(file)[series]
     times = _numbered(file[f"DataSet{ending}/{_FINEST}"], "TimePoint")
     volumes = [_numbered(time, "Channel") for time in times]
     whole = [channels for channels in volumes if len(channels) == len(volumes[0])]

@@ -80,9 +80,21 @@ def _composed(steps: Iterable[_Entry], dim: int, ndim: int) -> tuple[float, floa
     return scale, shift
 
 
+def _unused_notes(multiscale: _Entry) -> tuple[str, ...]:
+    """Of turns, shears and warps, and of steps whose numbers are stored in an array."""
+    holders = (multiscale["datasets"][0], multiscale)
+    steps = _flattened(s for each in holders for s in each.get("coordinateTransformations", ()))
+    kinds = {str(s.get("type")) for s in steps if s.get("type") not in _PLAIN_STEPS or "path" in s}
+    return tuple(
+        f"its {kind} transformation is not used for the pixel size, and the output lacks it"
+        for kind in sorted(kinds)
+    )
+
+
 def with_grid(picture: Picture, multiscale: _Entry, names: Sequence[str | None] | None) -> Picture:
     """`names` are those that the array itself gives its dimensions."""
     ndim = picture.data.ndim
+    picture = replace(picture, notes=picture.notes + _unused_notes(multiscale))
     axes, transformations = _axes_and_steps(multiscale)
     # Before version 0.3 there were always these five.
     axes = axes or (names if names and all(names) else "tczyx" if ndim == 5 else ())

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
 from poissonrec.io.core.axes import order_by, size_of, unnamed_axes, with_free_letters
+from poissonrec.io.core.axis_words import with_axis_words
 from poissonrec.io.core.lazy import Box, LazyArray, reshaped
 from poissonrec.io.core.libraries import blame_file
 from poissonrec.io.core.limits import check_size, choose_series
@@ -41,6 +42,7 @@ class ZarrArray(LazyArray):
         self.shape, self.dtype = array.shape, array.dtype.newbyteorder("=")
         self.chunks = array.shards or array.chunks
         self.names = getattr(array.metadata, "dimension_names", None)
+        self.names = self.names or array.attrs.get("_ARRAY_DIMENSIONS")  # as xarray writes them
 
     def read(self, box: Box) -> NDArray[Any]:
         with blame_file(self.folder):
@@ -90,7 +92,9 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
     check_size(path, data.shape)
     picture = Picture(data, unnamed_axes(data.ndim), format="OME-Zarr", notes=notes)
     if not multiscale:
-        return replace(picture, carried=Carried(source=folder))
+        picture = replace(picture, carried=Carried(source=folder))
+        words = [str(name or "") for name in data.names or ()]
+        return with_axis_words(picture, words) if len(words) == data.ndim > 1 else picture
     channels = _ome(node).get("omero", {}).get("channels", ())
     record = node.attrs.get(RECORD_KEY)
     carried = Carried(
@@ -164,7 +168,7 @@ def create(path: Path, picture: Picture) -> Iterator[LazyArray]:
     group.create_array(
         "0",
         shape=shape,
-        dtype="float32",
+        dtype=picture.carried.stored_type,
         chunks=tuple(min(cell.get(a, 1), size) for a, size in zip(letters, shape, strict=True)),
         dimension_names=list(letters.lower()),
     )
