@@ -42,3 +42,51 @@ def test_a_file_named_mrc_is_deltavision_only_with_a_wavelength(tmp_path):
         (tmp_path / "a.mrc").write_bytes(content)
         picture = read_image(tmp_path / "a.mrc")
         assert (picture.axes, picture.voxel_size["X"]) == (axes, step)
+
+
+def fields_file(path, sequence, stack, sizes, panels=0, stage=None):
+    """Each plane holds its number. `stage` gives a plane's X from its indices, by letter."""
+    shape = [sizes[letter] for letter in stack]
+    planes = np.arange(np.prod(shape)).reshape(shape)
+    records = np.zeros((planes.size, 4), "f4")
+    if stage:
+        records[:, 2] = stage(dict(zip(stack, np.indices(shape), strict=True))).ravel()
+    content = bytearray(dv_bytes(np.repeat(planes, 48), sequence=sequence))
+    content[1024 : 1024 + records.nbytes] = records.tobytes()
+    struct.pack_into("<2h", content, 128, 0, 4)
+    struct.pack_into("<h", content, 160, 100 if panels else 0)
+    struct.pack_into(
+        "<h", content, 180, sizes["T"] * (sizes["P"] if "TP" in stack and stage else 1)
+    )
+    struct.pack_into("<i", content, 880, panels)
+    path.write_bytes(content)
+    return planes
+
+
+@pytest.mark.parametrize(
+    ("sequence", "stack", "panels"),
+    [
+        (0, "PCTZ", 2),
+        (3, "TCPZ", 2),
+        (7, "ZTCP", 2),
+        (12, "ZPTC", 2),
+        (2, "TPCZ", 0),
+        (2, "TCPZ", 0),
+    ],
+)
+def test_panels_and_stage_positions_are_series(tmp_path, sequence, stack, panels):
+    sizes, path = {"P": 2, "C": 3, "T": 4, "Z": 5}, tmp_path / "a.dv"
+    stage = None if panels else lambda at: 300 * at["P"] + 0.05 * at["T"]
+    planes = fields_file(path, sequence, stack, sizes, panels, stage)
+    picture = read_image(path, series=1)
+    assert picture.axes == stack.replace("P", "") + "YX" and "holds 2 images" in picture.notes[0]
+    assert_array_equal(picture.data[..., 0, 0], planes.take(1, stack.index("P")))
+
+
+def test_an_order_or_a_path_of_the_stage_that_is_not_known_is_not_guessed(tmp_path):
+    sizes, path = {"C": 3, "T": 4, "Z": 5}, tmp_path / "a.dv"
+    fields_file(path, 2, "TCZ", sizes, stage=lambda at: 300 * (at["T"] > 0))
+    assert "the stage moves along T" in read_image(path).notes[0]
+    fields_file(path, 15, "TCZ", sizes)
+    with pytest.raises(ValueError, match="unknown order"):
+        read_image(path)
