@@ -131,6 +131,7 @@ def stack_of(folder: Path, numbered: Numbered, first: Picture, opener: Opener) -
             has_wcs=own.has_wcs,
             colour_filters=own.colour_filters,
             white_is_zero=own.white_is_zero,
+            names_other_axes=own.names_other_axes,
         ),
     )
     meanings = ["positions" if word in _PLACES else None for word in words]

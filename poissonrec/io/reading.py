@@ -18,7 +18,7 @@ from poissonrec.io.core.picture import Optics, Picture
 from poissonrec.io.core.plausible import plausible
 from poissonrec.io.core.record import apply_record
 from poissonrec.io.core.series import Contents
-from poissonrec.io.formats.registry import format_of_content
+from poissonrec.io.formats.registry import FITS, format_of_content, split_extension
 from poissonrec.io.plane_folders import Numbered, numbered_files, stack_of
 
 
@@ -107,11 +107,20 @@ def _check_is_there(path: Path) -> None:
         raise InputError(f"{path} is not an ordinary file; save the image to a file first")
 
 
+def _series_named(path: Path, extension: str, series: int) -> int:
+    if series or format_of_content(path) is not FITS:
+        raise InputError(f"[{extension}] names an image of a FITS file; give that or --series")
+    return int(FITS.load("fits.extensions").series_named(path, extension))
+
+
 def _read(path: Path, series: int, lazy: bool) -> Picture:
     if not isinstance(series, numbers.Integral):
         raise InputError(f"series must be a whole number, not {series!r}")
+    path, extension = split_extension(path)
     _check_is_there(path)
     with blame_file(path):
+        if extension:
+            series = _series_named(path, extension, series)
         if stacks := _stacks_in(path):
             picture = _read_folder(path, stacks, int(series))
         else:

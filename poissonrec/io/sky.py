@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
+from poissonrec.io.core.libraries import captured_log
 from poissonrec.io.core.picture import Picture
 
 
@@ -18,12 +19,17 @@ def sky_coordinates(
     from astropy.io import fits
     from astropy.wcs import WCS
 
-    # Astropy warns of every keyword that it mends.
-    with warnings.catch_warnings(action="ignore"):
+    from poissonrec.io.formats.fits.wcs import is_undistorted
+
+    # Astropy warns of every keyword that it mends, and logs some of that to stdout.
+    with warnings.catch_warnings(action="ignore"), captured_log("astropy"):
         try:
             empty = fits.PrimaryHDU().header.tostring().encode()
             tables = fits.HDUList.fromstring(empty + carried.fits_tables)
-            sky = WCS(fits.Header.fromstring(carried.fits_header), tables, naxis=2)
+            header = fits.Header.fromstring(carried.fits_header)
+            sky = WCS(header, tables, naxis=2)
+            if is_undistorted(header):
+                sky.sip = None
             names = [str(kind)[:4].rstrip("-").lower() for kind in sky.wcs.ctype]
             if not sky.is_celestial:
                 return {}

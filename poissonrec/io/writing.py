@@ -1,6 +1,7 @@
 """Writing an image in the format that its name asks for."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,13 @@ from poissonrec.io.core.atomic import atomic_output, check_spares, check_writabl
 from poissonrec.io.core.axes import fits_ome
 from poissonrec.io.core.lazy import LazyArray, slabs, unmasked
 from poissonrec.io.core.picture import Picture
-from poissonrec.io.formats.registry import FORMATS, format_for_output, format_of_name, split_name
+from poissonrec.io.formats.registry import (
+    FORMATS,
+    format_for_output,
+    format_of_name,
+    split_extension,
+    split_name,
+)
 from poissonrec.io.lost_metadata import describe_losses
 from poissonrec.io.output_metadata import outline_output
 from poissonrec.io.pieces import create_output, writes_in_pieces
@@ -129,12 +136,13 @@ def check_output(
 
 def default_output(input_path: str | os.PathLike[str], picture: Picture) -> Path:
     """`<stem>.restored.<ext>` beside the input, in its format or the nearest that is written."""
-    path = Path(input_path)
+    path, extension = split_extension(Path(input_path))
     if path.is_dir() and not is_zarr_folder(path):
         path = path if path.name not in ("", "..") else path.resolve()
         suffix = _STACK_SUFFIXES.get(picture.format, ".tif") if fits_ome(picture.axes) else ".tif"
         return path.with_name(f"{path.name}.restored{suffix}")
     stem, suffix = split_name(path)
+    stem += "." + re.sub(r"\W", "", extension) if extension else ""
     named = format_of_name(path)
     family = picture.format.removeprefix("OME-")
     if picture.format in _MICROSCOPE_FORMATS or suffix.lower() in (".lsm", ".stk"):

@@ -161,6 +161,22 @@ class Converted(LazyArray):
         return self.convert(self.source.read(box))
 
 
+class Blanked(LazyArray):
+    """Another array with NaN where `flags` has any of `bits`. A side of 1 serves the whole axis."""
+
+    def __init__(self, source: Any, flags: Any, bits: int = -1) -> None:
+        self.source, self.flags, self.bits, self.shape = source, flags, bits, source.shape
+        self.dtype = np.result_type(source.dtype, np.float32)
+
+    def where(self, box: Box) -> NDArray[np.bool_]:
+        sides = zip(box, self.flags.shape, strict=True)
+        flags = self.flags[tuple(part if size > 1 else slice(None) for part, size in sides)]
+        return np.asarray(np.nan_to_num(flags, nan=-1).astype(np.int64) & self.bits, bool)
+
+    def read(self, box: Box) -> NDArray[Any]:
+        return np.where(self.where(box), np.nan, np.asarray(self.source[box], self.dtype))
+
+
 def without_ones(shape: Sequence[int]) -> list[int]:
     return [size for size in shape if size != 1]
 

@@ -1,11 +1,13 @@
 """An uncompressed array at a known place in a file."""
 
+import bz2
 import errno
+import gzip
 import math
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, BinaryIO, Literal, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,6 +94,19 @@ def reserve(path: Path, length: int = 0) -> None:
                 raise
 
 
-def is_gzipped(path: Path) -> bool:
+def _unpacker(path: Path) -> Any:
     with path.open("rb") as stream:
-        return stream.read(3) == b"\x1f\x8b\x08"
+        head = stream.read(10)
+    if head.startswith(b"BZh") and head.endswith(b"1AY&SY"):
+        return bz2
+    return gzip if head.startswith(b"\x1f\x8b\x08") else None
+
+
+def is_packed(path: Path) -> bool:
+    """With gzip or bzip2."""
+    return _unpacker(path) is not None
+
+
+def open_unpacked(path: Path) -> BinaryIO:
+    unpacker = _unpacker(path)
+    return cast(BinaryIO, unpacker.open(path)) if unpacker else path.open("rb")

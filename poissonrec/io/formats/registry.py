@@ -8,7 +8,8 @@ A writer module has `check(picture)`, which refuses what the format cannot hold,
 yields a float32 array.
 """
 
-import gzip
+import os
+import re
 import struct
 from dataclasses import dataclass
 from importlib import import_module
@@ -18,7 +19,7 @@ from types import ModuleType
 
 from poissonrec.errors import InputError
 from poissonrec.io.core.atomic import is_zarr_folder
-from poissonrec.io.core.raw import is_gzipped
+from poissonrec.io.core.raw import is_packed, open_unpacked
 
 
 @dataclass(frozen=True)
@@ -116,8 +117,19 @@ IMAGE_SUFFIXES = tuple(sorted(_BY_SUFFIX, key=lambda suffix: (-len(suffix), suff
 def split_name(path: Path) -> tuple[str, str]:
     """A file's stem and its whole suffix, such as `.fits.gz`, in the case they were given in."""
     name = path.name
+    if path.suffix.lower() == ".bz2":
+        stem, suffix = split_name(Path(path.stem))
+        return stem, suffix + path.suffix
     length = next((len(s) for s in IMAGE_SUFFIXES if name.lower().endswith(s)), len(path.suffix))
     return name[: len(name) - length], name[len(name) - length :]
+
+
+def split_extension(path: Path) -> tuple[Path, str]:
+    """`a.fits[SCI,2]` as the file and the FITS extension in it, unless a file has that name."""
+    found = re.fullmatch(r"(.+)\[([^][]+)\]", path.name)
+    if found and not os.path.lexists(path) and os.path.lexists(path.with_name(found[1])):
+        return path.with_name(found[1]), found[2]
+    return path, ""
 
 
 def format_of_name(path: Path) -> Format | None:
@@ -133,8 +145,7 @@ def format_of_content(path: Path) -> Format:
             f"{path} is a folder, and has no numbered planes; name an image in it, or use "
             "'poissonrec batch'"
         )
-    packed = is_gzipped(path)
-    with gzip.open(path) if packed else path.open("rb") as stream:
+    with open_unpacked(path) as stream:
         head = stream.read(256)
     if not head:
         raise InputError(f"{path} is empty; copy or export it again")
@@ -161,8 +172,8 @@ def format_of_content(path: Path) -> Format:
     # Early MRC files have no signature, and early ND2 files have that of JPEG 2000.
     if found is None and named in (MRC, PACKED_MRC, ND2) and b"\0" in head:
         found = named
-    if packed and found not in (FITS, MRC, PACKED_MRC):
-        raise InputError(f"{path} is compressed with gzip; unpack it first")
+    if found not in (FITS, MRC, PACKED_MRC) and is_packed(path):
+        raise InputError(f"{path} is compressed with gzip or bzip2; unpack it first")
     return found or EVERYDAY
 
 

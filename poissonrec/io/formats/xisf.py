@@ -4,6 +4,7 @@ import base64
 import hashlib
 import warnings
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -22,6 +23,7 @@ from poissonrec.io.core.raw import RawArray
 from poissonrec.io.formats.fits.reader import colour_filters
 from poissonrec.io.formats.fits.scale import angular_size
 from poissonrec.io.formats.fits.wcs import has_wcs
+from poissonrec.io.formats.xisf_sky import put_solution
 
 _HEADER_START = 16
 _SAMPLES = {"UInt8": "u1", "UInt16": "u2", "UInt32": "u4", "UInt64": "u8"}
@@ -50,6 +52,9 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
     elif colours == 1:
         data = reshaped(data, data.shape[1:])
     header = _fits_header(image)
+    # The size of a pixel does not depend on which way the rows run.
+    stated_size = angular_size(header)
+    notes += put_solution(header, image, partial(_numbers, path))
     filters = image.find("{*}ColorFilterArray")
     square = filters is not None and filters.get("width") == filters.get("height")
     cell = filter_cell(filters.get("pattern")) if filters is not None and square else ""
@@ -61,7 +66,7 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
         alpha=alpha,
         format="XISF",
         notes=notes,
-        angular_size=angular_size(header),
+        angular_size=angular_size(header) or stated_size,
         carried=Carried(
             fits_header=header.tostring() if len(header) else None,
             has_wcs=has_wcs(header),
@@ -90,6 +95,14 @@ def _samples(path: Path, image: Element) -> Any:
         content = _unpacked(path, _stored(path, block, stated), stated)
         data = np.frombuffer(content, dtype).reshape(shape).copy()
     return data if planar else View(data, [len(sizes), *range(len(sizes))], (channels, *sizes))
+
+
+def _numbers(path: Path, vector: Element) -> list[float]:
+    block = next(vector.iterfind("{*}Data"), vector)
+    stated = vector.attrib | block.attrib
+    dtype = "<>"[stated.get("byteOrder") == "big"] + ("f4" if "F32" in stated["type"] else "f8")
+    content = _unpacked(path, _stored(path, block, stated), stated)
+    return list(map(float, np.frombuffer(content, dtype)))
 
 
 def _stored(path: Path, block: Element, stated: dict[str, str]) -> bytes:

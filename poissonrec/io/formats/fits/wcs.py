@@ -1,6 +1,5 @@
 """The parts of a FITS WCS that a copy of the header gets wrong: its tables, and axis numbers."""
 
-import gzip
 import re
 from collections.abc import Iterator, Sequence, Set
 from pathlib import Path
@@ -9,10 +8,12 @@ from typing import Any
 from astropy.io import fits
 
 from poissonrec.io.core.limits import cut_off
-from poissonrec.io.core.raw import is_gzipped
+from poissonrec.io.core.raw import open_unpacked
+from poissonrec.io.core.units import positive
 
 BLOCK_BYTES = 2880
 DISTORTION_TABLES = ("WCSDVARR", "D2IMARR")
+ENERGY_TABLES = ("EBOUNDS", "ENERGIES")
 # Each group is an axis number. A last letter names an alternative WCS.
 _AXIS_KEYWORDS = tuple(
     re.compile(pattern)
@@ -31,6 +32,7 @@ _COORDINATES = re.compile(
     r"(?:\..*)?"
 )
 _FRAME = ("RADESYS", "RADECSYS", "EQUINOX", "EPOCH")
+_FIRST_FK5_YEAR = 1984
 
 
 def overrules(own: Set[str], primary: Any, keyword: str) -> bool:
@@ -52,16 +54,44 @@ def has_wcs(header: Any) -> bool:
     return bool(header.get("CTYPE1")) or any(header.get(f"CRVAL{axis}") for axis in "123")
 
 
+def remove_wcs(header: Any) -> None:
+    for keyword in set(header):
+        if _MATRIX.fullmatch(keyword) or _COORDINATES.fullmatch(keyword):
+            header.remove(keyword, remove_all=True)
+
+
+def is_undistorted(header: Any) -> bool:
+    """Drizzling takes the distortion out of an image, and may leave its SIP coefficients."""
+    return "NDRIZIM" in header and not str(header.get("CTYPE1")).endswith("-SIP")
+
+
+def wcs_notes(header: Any) -> tuple[str, ...]:
+    """Where sky coordinates are not what a reader would take them for."""
+    notes, kind = [], str(header.get("CTYPE1", ""))
+    if kind and "A_ORDER" in header and not kind.endswith("-SIP"):
+        use = "ignore them, as the image is drizzled" if is_undistorted(header) else "use them"
+        notes.append(f"it has SIP coefficients but no -SIP in CTYPE; sky coordinates {use}")
+    year = positive(str(header.get("EQUINOX", header.get("EPOCH"))).lstrip("JB"))
+    usual = "ICRS" if year is None else "FK4" if year < _FIRST_FK5_YEAR else "FK5"
+    frame = str(header.get("RADESYS") or header.get("RADECSYS") or usual).upper()
+    modern = frame == "ICRS" or (frame in ("FK5", "J2000") and year in (None, 2000))
+    if kind.startswith(("RA--", "DEC-")) and not modern:
+        equinox = f" of equinox {year:g}" if year else ""
+        notes.append(f"its ra and dec are in the frame {frame}{equinox}, not in ICRS")
+    return tuple(notes)
+
+
 def wcs_tables(path: Path, file: Any, header: Any) -> bytes:
-    """The extensions that hold distortions and `-TAB` coordinates, as the file stores them."""
+    """The extensions that hold distortions, `-TAB` coordinates and energies, as stored."""
     named = {str(header[key]).upper() for key in header if re.fullmatch(r"PS\d+_0[A-Z]?", key)}
+    named.update(ENERGY_TABLES if header["NAXIS"] > 2 else ())
     places = [
         hdu.fileinfo()
         for hdu in file[1:]
         if hdu.name in DISTORTION_TABLES or (hdu.name in named and not hdu.is_image)
     ]
     tables = b""
-    with gzip.open(path) if is_gzipped(path) else path.open("rb") as stream:
+    with open_unpacked(path) as stream:
         for place in places:
             stream.seek(place["hdrLoc"])
             length = place["datLoc"] + place["datSpan"] - place["hdrLoc"]

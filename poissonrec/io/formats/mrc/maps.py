@@ -16,7 +16,7 @@ from poissonrec.io.core.axes import describe_shape, order_by
 from poissonrec.io.core.lazy import LazyArray, reshaped, slabs
 from poissonrec.io.core.limits import check_memory, choose_series, cut_off
 from poissonrec.io.core.picture import Carried, Picture
-from poissonrec.io.core.raw import RawArray, is_gzipped, reserve
+from poissonrec.io.core.raw import RawArray, is_packed, reserve
 from poissonrec.io.core.units import known, nanometres
 from poissonrec.io.formats.mrc.labels import read_labels, write_labels
 
@@ -35,7 +35,7 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
             header, extended = file.header, file.extended_header
         shape, dtype = utils.data_shape_from_header(header), utils.data_dtype_from_header(header)
         data: Any
-        if is_gzipped(path):
+        if is_packed(path):
             check_memory(path, shape, dtype)
             with mrcfile.open(path, permissive=True) as file:
                 data = file.data
