@@ -1,5 +1,6 @@
 """Cameras' raw files, through LibRaw: the sensor's own counts, with nothing developed."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +17,27 @@ from poissonrec.io.formats.registry import TIFF
 
 # LibRaw's code for a turn, as TIFF's.
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)
+# They count from the corner of the active area, which is what LibRaw gives and an output holds.
+_KEPT_TAGS = ["DefaultScale", "DefaultCropOrigin", "DefaultCropSize", "DefaultUserCrop"]
+_KEPT_TAGS += ["OpcodeList2", "OpcodeList3", "BaselineExposure"]
+
+
+def _is_tiff(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(4).startswith(TIFF.signatures)
+
+
+def _pages(tiff: Any) -> list[Any]:
+    pages = [page.aspage() for page in tiff.pages]
+    return pages + [inner.aspage() for page in pages for inner in page.pages or ()]
 
 
 def _is_plain_tiff(path: Path) -> bool:
     """It also finds a cut, which LibRaw would fill with zeros and report on the terminal."""
-    with path.open("rb") as stream:
-        if not stream.read(4).startswith(TIFF.signatures):
-            return False
+    if not _is_tiff(path):
+        return False
     with captured_log("tifffile") as log, tifffile.TiffFile(path) as tiff:
-        pages = [page.aspage() for page in tiff.pages]
-        pages += [inner.aspage() for page in pages for inner in page.pages or ()]
+        pages = _pages(tiff)
         for page in pages:
             ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
             check_length(path, max(ends, default=0))
@@ -41,7 +53,7 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
     choose_series(path, series, 1)
     try:
         with path.open("rb") as stream, rawpy.imread(stream) as raw:
-            return _picture(path, raw)
+            return _with_dng_tags(path, _picture(path, raw))
     except rawpy.LibRawFileUnsupportedError:
         raise InputError(
             f"{path} is cut off, or is a raw file that LibRaw does not know; copy it again, "
@@ -78,6 +90,31 @@ def _picture(path: Path, raw: Any) -> Picture:
         notes=("it is read as the sensor lies, and not turned upright",) * bool(sizes.flip),
         carried=Carried(colour_filters=cell, sensor=sensor),
     )
+
+
+def _with_dng_tags(path: Path, picture: Picture) -> Picture:
+    """LibRaw applies neither a DNG's crop nor its corrections, so they go on to the output."""
+    if not _is_tiff(path):
+        return picture
+    with captured_log("tifffile"), tifffile.TiffFile(path) as tiff:
+        if not tiff.is_dng:
+            return picture
+        page = max(_pages(tiff), key=lambda page: (page.subfiletype == 0, page.size))
+        tags = {tag.name: tag for each in (tiff.pages.first, page) for tag in each.tags}
+        kept = tuple(
+            (tag.code, int(tag.dtype), tag.count, tag.value, True)
+            for tag in filter(None, map(tags.get, _KEPT_TAGS))
+        )
+    notes, sensor = picture.notes, picture.carried.sensor
+    assert sensor
+    if page.dtype.kind == "f":
+        notes += (f"its float samples were rescaled to whole numbers, white at {sensor.white:g}",)
+    if "OpcodeList1" in tags:
+        notes += ("its OpcodeList1, such as a list of bad pixels, is neither applied nor kept",)
+    if tags.keys() & {"OpcodeList2", "OpcodeList3"}:
+        notes += ("its lens corrections (opcode lists) are not applied; a .dng output keeps them",)
+    carried = replace(picture.carried, sensor=replace(sensor, tags=kept))
+    return replace(picture, notes=notes, carried=carried)
 
 
 def _from_xyz(raw: Any) -> tuple[float, ...]:

@@ -44,6 +44,7 @@ def write(path: Path, picture: Picture) -> list[str]:
         ("BlackLevelRepeatDim", "H", 2, side, True),
         ("BlackLevel", "I", len(cell), [round(level) for level in sensor.black], True),
         ("WhiteLevel", "I", 1, round(sensor.white), True),
+        *sensor.tags,
     ]
     if any(sensor.from_xyz):
         tags += [_ratios("ColorMatrix1", "2i", sensor.from_xyz)]
@@ -60,4 +61,4 @@ def write(path: Path, picture: Picture) -> list[str]:
         metadata=None,
         extratags=tags,
     )
-    return [*notes, "the DNG has the colours and levels of the input, but none of its EXIF data"]
+    return [*notes, "the DNG has the input's colour matrix, but no colour profile or EXIF data"]

@@ -20,6 +20,7 @@ from poissonrec.io.formats.gatan.tags import Tags
 _PIXELS = {1: "i2", 2: "f4", 6: "u1", 7: "i4", 9: "i1", 10: "u2", 11: "u4", 12: "f8", 14: "u1"}
 _PIXELS |= {39: "i8", 40: "u8"}
 _COLOUR, _COMPLEX = (8, 23), (3, 4, 5, 13, 27, 28)
+_ENERGIES = ("ev", "kev")
 
 _Step = tuple[str, str]
 
@@ -82,12 +83,21 @@ def _steps(stored: Mapping[str, Any], ndim: int) -> list[_Step]:
 
 def _names(steps: list[_Step], about: Mapping[str, Any]) -> list[str]:
     """A letter for each dimension, or what it holds."""
+    units = [unit.lower() for _, unit in steps]
+    is_spectrum = "spectrum" in str(about.get("Format")).lower()
+    # Swapped data have what the detector saw last, and other data have the scan last.
+    swapped = str(about.get("Data Order Swapped")).lower() in ("1", "true")
+    stated = units[-1] in _ENERGIES or (is_spectrum and swapped)
+    if len(steps) == 3 and stated and units[0] not in _ENERGIES:
+        return ["Y", "X", "a spectrum"]
+    scan_is_last = "diffraction" in str(about.get("Format")).lower() and not swapped
+    scan_is_last = units[0].startswith("1/") or (scan_is_last and not units[-1].startswith("1/"))
     names = []
     for step, unit in steps[:-2]:
-        if "spectrum" in str(about.get("Format")).lower() or unit.lower() in ("ev", "kev"):
+        if is_spectrum or unit.lower() in _ENERGIES:
             names.append("a spectrum")
         elif len(steps) > 3:
-            names.append("the scan's positions")
+            names.append("the detector's pixels" if scan_is_last else "the scan's positions")
         elif seconds(step, unit) or about.get("IsSequence"):
             names.append("T")
         elif nanometres(step, unit):

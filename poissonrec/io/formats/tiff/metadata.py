@@ -9,6 +9,7 @@ from tifffile import PHOTOMETRIC, RESUNIT
 from poissonrec.io.core.picture import Carried, Picture
 from poissonrec.io.core.record import RECORD_KEY
 from poissonrec.io.core.units import known, nanometres, positive
+from poissonrec.io.formats.tiff.electrons import with_makers_tags
 from poissonrec.io.formats.tiff.imagej import with_imagej
 from poissonrec.io.formats.tiff.micromanager import with_summary
 from poissonrec.io.formats.tiff.scanimage import with_scan
@@ -35,7 +36,7 @@ def with_metadata(picture: Picture, tiff: Any, found: Arranged) -> Picture:
         white_is_zero=page.photometric == PHOTOMETRIC.MINISWHITE
         and "PhotometricInterpretation" in page.tags,
     )
-    picture = replace(picture, carried=carried)
+    picture = with_makers_tags(replace(picture, carried=carried), tiff, page)
     if carried.white_is_zero:
         note = "the file shows 0 as white; its values are used as they are stored"
         picture = replace(picture, notes=(*picture.notes, note))
