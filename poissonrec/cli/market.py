@@ -77,7 +77,8 @@ def command(
     """Find the prices and the allocation of a linear Fisher market.
 
     TABLE has a header, a row for each buyer with the name first, a column for each good, and
-    perhaps a column 'budget' (default 1). There is one unit of each good.
+    perhaps a column 'budget' (default 1). A row 'supply' gives the units of each good (default 1);
+    values and prices are for a unit.
 
     \b
     Examples:
@@ -97,14 +98,14 @@ def command(
     table = read_market_table(path, encoding, decimal)
     places = zip(table.lines, table.buyers, strict=True)
     labels = [f"{path}, line {line}: {buyer!r}" for line, buyer in places]
-    market = build_market(table.valuations, table.budgets, labels)
+    market = build_market(table.valuations, table.budgets, labels, table.supply)
     with gap_progress(quiet, options["tolerance"]) as progress:
         result = clear_market(market, progress=progress, **options)
 
     notes, written = list(table.notes), output if result.converged else None
     if written:
         # Shares this small are what is left of bids on their way to zero.
-        shares = result.allocation * (result.allocation > 1e-30)
+        shares = result.allocation * (result.allocation > 1e-30 * market.supply)
         rows = ([name, *row] for name, row in zip(table.buyers, shares.tolist(), strict=True))
         write_csv(written, [["buyer", *table.goods], *rows], overwrite)
     elif output:

@@ -23,7 +23,7 @@ _NOISE_OVER_GAP, _LEAST_NOISY_GAP, _MOST_NOISY_GAP = 100, 1e-4, 1e-2
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MarketResult(Outcome):
-    """`allocation[i, j]` is buyer i's share of good j, sparse if the valuations were.
+    """`allocation[i, j]` is how many units of good j buyer i gets, sparse if the valuations were.
 
     `gap` is the duality gap over the total budget, and `price_error` bounds the relative error of
     every price. `tolerance` is None if the aim was the accuracy of the prices.
@@ -40,6 +40,7 @@ def solve_market(
     valuations: Any,
     budgets: ArrayLike | None = None,
     *,
+    supply: ArrayLike | None = None,
     method: str | None = None,
     tolerance: float | None = None,
     iterations: int | None = None,
@@ -47,7 +48,7 @@ def solve_market(
     seed: int = 0,
     progress: Watcher | None = None,
 ) -> MarketResult:
-    """The equilibrium for one unit of each good, from valuations with a row for each buyer.
+    """The equilibrium prices and allocation, from valuations with a row for each buyer.
 
     `valuations` is an array or a SciPy sparse matrix; budgets default to 1. The run goes on until
     every price is certain to 0.1 %, or until the gap meets `tolerance` if one is given.
@@ -60,8 +61,9 @@ def solve_market(
     out. The bids minimise Shmyrev's (2009) `sum price log price - sum bid log value`.
 
     Args:
-        valuations: Utility for a whole good, not negative. Each buyer may have its own unit.
+        valuations: Utility for a unit of a good, not negative. Each buyer may have its own unit.
         budgets: Money, one for each buyer. Prices come back in the same unit.
+        supply: The units of each good; by default 1. Prices are for a unit.
         method: One of `METHODS`; by default `accelerated`, or `adamir` under noise.
         tolerance: For the duality gap, as a share of the total budget.
         seed: Of the noise.
@@ -72,7 +74,7 @@ def solve_market(
         >>> result.converged, result.prices.round(1)
         (True, array([10., 20.]))
     """
-    market = build_market(valuations, budgets)
+    market = build_market(valuations, budgets, supply=supply)
     return clear_market(market, method, tolerance, iterations, noise, seed, progress)
 
 
@@ -116,8 +118,8 @@ def clear_market(
     prices = np.zeros(market.shape[1])
     prices[market.wanted] = spent * market.budgets.sum()
     return MarketResult(
-        prices=prices,
-        allocation=_as_matrix(market, shares),
+        prices=prices / market.supply,
+        allocation=_as_matrix(market, shares * market.supply[market.wanted][market.goods]),
         utilities=market.geometry.reduce(np.add, shares * market.values),
         price_error=error,
         tolerance=tolerance,

@@ -21,7 +21,8 @@ class Market:
     """Entry `k` of a vector of bids is on good `goods[k]`, which its buyer values at `values[k]`.
 
     Buyer `i` has `counts[i]` consecutive entries. Bids are shares of the total budget. Goods that
-    nobody wants are left out: `wanted` holds the columns of the others.
+    nobody wants are left out: `wanted` holds the columns of the others. `values` are for all of a
+    good, and `supply` has each column's number of units.
     """
 
     values: Array
@@ -31,6 +32,7 @@ class Market:
     wanted: Indices
     shape: tuple[int, int]
     sparse: bool
+    supply: Array
 
     @cached_property
     def geometry(self) -> EntropySimplex:
@@ -88,13 +90,19 @@ def _entries(valuations: Any) -> tuple[Array, Indices, Indices, tuple[int, int]]
 
 
 def build_market(
-    valuations: Any, budgets: ArrayLike | None = None, buyers: Sequence[str] | None = None
+    valuations: Any,
+    budgets: ArrayLike | None = None,
+    buyers: Sequence[str] | None = None,
+    supply: ArrayLike | None = None,
 ) -> Market:
     """Check an array or a SciPy sparse matrix. Messages call a row by its entry in `buyers`."""
     values, columns, counts, shape = _entries(valuations)
     money = np.ones(shape[0]) if budgets is None else as_numbers(budgets, "budgets", 1)
     if len(money) != shape[0]:
         raise InputError(f"{len(money)} budgets for {shape[0]} buyers; give one for each row.")
+    units = np.ones(shape[1]) if supply is None else as_numbers(supply, "supply", 1)
+    if len(units) != shape[1] or units.min() < 1 / LARGEST:
+        raise InputError(f"the supply needs a positive number for each of the {shape[1]} goods.")
 
     def refuse(faulty: NDArray[np.bool_], problem: str, by_entry: bool = False) -> None:
         if faulty.any():
@@ -113,6 +121,5 @@ def build_market(
     refuse(money < 1 / LARGEST, f"has a budget {tiny}")
     is_wanted = np.bincount(columns, minlength=shape[1]) > 0
     goods = (np.cumsum(is_wanted) - 1)[columns]
-    return Market(
-        values, goods, counts, money, np.flatnonzero(is_wanted), shape, _is_sparse(valuations)
-    )
+    values, wanted = values * units[columns], np.flatnonzero(is_wanted)
+    return Market(values, goods, counts, money, wanted, shape, _is_sparse(valuations), units)

@@ -1,4 +1,4 @@
-"""Market tables: a header of goods, a row for each buyer, and perhaps a column of budgets."""
+"""Market tables: a header of goods, a row for each buyer, and perhaps budgets and a supply."""
 
 import unicodedata
 from collections.abc import Sequence
@@ -24,6 +24,7 @@ from poissonrec.io.tables.market_columns import (
     with_names,
     without_identifiers,
 )
+from poissonrec.io.tables.market_supply import check_no_budget, checked_supply, supply_row
 from poissonrec.io.tables.numerals import is_number
 
 _EXAMPLE = "such as 'buyer,budget,apples,pears'"
@@ -39,6 +40,7 @@ class MarketTable:
     budgets: NDArray[np.float64]
     lines: list[int]
     notes: tuple[str, ...]
+    supply: NDArray[np.float64] | None = None
 
 
 def _header_and_body(sheet: Sheet, rows: Sequence[Row]) -> tuple[Row, list[Row]]:
@@ -86,6 +88,10 @@ def read_market_table(
             "if it is a good, put a column of names before it."
         )
     values = sheet.numbers([Row(row.line, row.cells[1:]) for row in body], decimal)
+    stock = None
+    if (at := supply_row(sheet, body)) is not None:
+        notes.append(f"the row {buyers.pop(at)!r} is the supply; values and prices are for a unit.")
+        stock, quantities, values = body.pop(at), values[at], np.delete(values, at, 0)
     if ends_in_total(buyers, values):
         notes.append(f"the row {buyers.pop()!r} sums the others and was left out.")
         body, values = body[:-1], values[:-1]
@@ -112,8 +118,12 @@ def read_market_table(
             body[buyer],
             f"{buyers[buyer]!r} has a negative value for {goods[good]!r}; make it zero or more.",
         )
+    supply = None
+    if stock:
+        if money is not None:
+            check_no_budget(sheet, stock, quantities[money], budgets)
+        supply = checked_supply(sheet, stock, quantities[columns[: len(goods)]], goods)
     lines = [row.line for row in body]
     notes[:0] = sheet.notes
-    return MarketTable(
-        buyers, goods, np.nan_to_num(values), np.nan_to_num(budgets, nan=1), lines, tuple(notes)
-    )
+    values, budgets = np.nan_to_num(values), np.nan_to_num(budgets, nan=1)
+    return MarketTable(buyers, goods, values, budgets, lines, tuple(notes), supply)
