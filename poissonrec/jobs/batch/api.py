@@ -26,7 +26,7 @@ from poissonrec.jobs.batch.summary import (
     write_summary,
 )
 from poissonrec.jobs.job import Job, map_files
-from poissonrec.jobs.single.side_files import for_each_file
+from poissonrec.jobs.single.side_files import check_apart, for_each_file
 from poissonrec.jobs.workers.cluster import connect
 
 PathLike = str | os.PathLike[str]
@@ -41,7 +41,7 @@ def _left_out_note(passed: Sequence[Path]) -> str:
 def _job(image: FoundImage, options: Options, truth: Any, paired: bool) -> Job:
     """If `paired`, an image's truth is the one of the same number in the truth's file."""
     if truth is not None and paired and image.series:
-        has_it = image.series < len(contents(truth).series)
+        has_it = any(each.number == image.series for each in contents(truth).series)
         truth = open_image(truth, series=image.series) if has_it else None
     options = replace(options, truth=truth)
     if image.field:
@@ -113,6 +113,7 @@ def restore_batch(
     with ledger.opened():
         check_summary(summary, overwrite)
         run = BatchRun(jobs, folder, ledger, suffix, overwrite)
+        check_apart([(item.job, folder / item.output) for item in run.items])
         if calibrate_once:
             run.choose_samples()
         due = run.sort_out()

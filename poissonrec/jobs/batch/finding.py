@@ -11,7 +11,7 @@ from pathlib import Path, PurePath
 from poissonrec.errors import InputError
 from poissonrec.io.core.atomic import is_zarr_folder
 from poissonrec.io.formats.registry import split_name
-from poissonrec.jobs.batch.recognising import is_folder, is_image
+from poissonrec.jobs.batch.recognising import Results, is_folder, is_image
 from poissonrec.jobs.single.naming import RESTORED
 
 
@@ -83,8 +83,9 @@ def _search(argument: Path, output: Path) -> tuple[Path, list[Path], list[Path]]
         images = [image for image in images if output not in full_path(image).parents]
         others = [other for other in others if output not in full_path(other).parents]
     # Results beside their inputs are left out; a folder of nothing else was asked for.
-    fresh = [image for image in images if not split_name(image)[0].endswith(RESTORED)]
-    return root, fresh or images, others
+    results = [image for image in images if split_name(image)[0].endswith(RESTORED)]
+    made = Results(results)
+    return root, [image for image in images if image not in made] or results, others
 
 
 def common_folder(folders: Sequence[PurePath]) -> PurePath | None:
@@ -105,10 +106,11 @@ def find_images(
 ) -> tuple[list[FoundImage], list[Path]]:
     """The images, and the files that a search passed over as not being images.
 
-    Never one of `outputs`, and one of `helpers`, such as the PSF, only if it is named.
+    Never one of `outputs` or its side files, and one of `helpers`, such as the PSF, only if it is
+    named.
     """
     places: dict[Path, tuple[Path, Path]] = {}
-    roots, passed = [], dict[Path, Path]()
+    roots, passed, made = [], dict[Path, Path](), Results(outputs)
     for argument in arguments:
         is_pattern = glob.has_magic(str(argument)) and not os.path.lexists(argument)
         if is_pattern or is_folder(argument):
@@ -119,7 +121,7 @@ def find_images(
                 raise InputError(f"there is no image in {argument}; check the name and the folder.")
         else:
             root, images = argument.parent, [argument]
-        images = [image for image in images if full_path(image) not in outputs]
+        images = [image for image in images if full_path(image) not in made]
         # A mistyped name fails alone, and does not move the others' outputs.
         roots += [full_path(root)] * any(map(os.path.lexists, images))
         for image in images:
@@ -129,8 +131,8 @@ def find_images(
         raise InputError(f"{cause}; name images, folders or patterns to restore.")
     top = common_folder(roots)
     found = [FoundImage(image, Path(mirrored(place, top))) for image, place in places.values()]
-    known = {*places, *outputs, *helpers}
-    return found, [other for place, other in passed.items() if place not in known]
+    known = {*places, *helpers}
+    return found, [other for at, other in passed.items() if at not in known and at not in made]
 
 
 class Truths:

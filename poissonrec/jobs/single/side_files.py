@@ -7,8 +7,8 @@ stands for a usual name. Only a name with `{stem}` is taken to lie in the result
 import csv
 import os
 import shutil
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ from poissonrec.imaging.psf.saving import psf_picture
 from poissonrec.imaging.result import Result
 from poissonrec.io import check_output, create_output, write_image
 from poissonrec.io.core.atomic import atomic_output, check_writable
-from poissonrec.io.formats.registry import split_name
+from poissonrec.io.formats.registry import split_extension, split_name
 from poissonrec.io.pieces import writes_in_pieces
 from poissonrec.jobs.job import Job, map_files
 from poissonrec.jobs.single.written import Written
@@ -53,6 +53,9 @@ def check_side_names(options: Options) -> None:
             raise InputError(f"--sources writes a CSV table; end {path.name} in .csv.")
         if kind != "sources" and not writes_in_pieces(path):
             raise InputError(f"{_flag(kind)} writes fractions; end {path.name} in .tif or .fits.")
+    names = [str(path).casefold() for path in side_paths(options, Path("result")).values()]
+    if len(set(names)) < len(names):
+        raise InputError("--save-psf and --uncertainty name the same file; rename one.")
     if options.save_psf and options.psf is None:
         raise InputError("--save-psf needs a PSF; add --psf auto to estimate one.")
 
@@ -67,18 +70,42 @@ def for_each_file(options: Options) -> Options:
                 raise InputError(f"in a batch, {_flag(kind)} takes a name and no folder: {name}.")
             names[kind] = name if STEM in name else f"{STEM}.{name}"
     changes: dict[str, Any] = names
-    return replace(options, **changes)
+    check_side_names(options := replace(options, **changes))
+    return options
+
+
+def _identity(path: Path) -> Hashable:
+    """Equal for the spellings of one file, also where the disk ignores case."""
+    path = split_extension(path)[0]
+    with suppress(OSError):
+        if (stat := path.stat()).st_ino:
+            return stat.st_dev, stat.st_ino
+    return os.path.realpath(path)
+
+
+def check_apart(works: Sequence[tuple[Job, Path]]) -> None:
+    """Even with --overwrite, a result replaces no PSF or map, and a side file no file in use."""
+    helpers = set[Hashable]()
+    for job, _ in works:
+        map_files(job.options, lambda path: helpers.add(_identity(path)))
+    inputs = {_identity(path) for job, _ in works for path in job.files}
+    taken = helpers | inputs | {_identity(output) for _, output in works}
+    for job, output in works:
+        if (place := _identity(output)) in helpers and place not in inputs:
+            raise InputError(f"the output {output} is also a PSF, map or truth; choose another -o.")
+        own = set[Hashable]()
+        for kind, path in side_paths(job.options, output).items():
+            if (place := _identity(path)) in taken or place in own:
+                raise InputError(
+                    f"{_flag(kind)} {path} is also an input or another output; rename it."
+                )
+            own.add(place)
 
 
 def check_side_files(job: Job, output: Path, overwrite: bool) -> None:
-    """Even with --overwrite, none replaces an input or another output."""
     check_side_names(job.options)
-    taken = {path.resolve() for path in (output, *job.files)}
-    map_files(job.options, lambda path: taken.add(path.resolve()))
+    check_apart([(job, output)])
     for kind, path in side_paths(job.options, output).items():
-        if path.resolve() in taken:
-            raise InputError(f"{_flag(kind)} {path} is also an input or another output; rename it.")
-        taken.add(path.resolve())
         if kind == "sources":
             check_writable(path, overwrite)
         else:
