@@ -1,12 +1,15 @@
 """The `poissonrec` command group and its exit statuses."""
 
 import atexit
+import errno
 import gc
 import glob
 import os
 import re
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
@@ -61,6 +64,14 @@ def _fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
+def _stop_as_on_ctrl_c() -> None:
+    """So that unfinished files are removed. A signal that is ignored, as by nohup, stays so."""
+    for name in ("SIGTERM", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            with suppress(ValueError):  # not the main thread
+                signal.signal(number, signal.default_int_handler)
+
+
 def expanded(words: Sequence[str]) -> list[str]:
     """What a Unix shell would have made of `~` and of patterns. `batch` reads its own patterns."""
     found = []
@@ -89,6 +100,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if arguments is None:
         # Collecting numba's objects on the way out would take a fifth of a short run.
         atexit.register(gc.freeze)
+        _stop_as_on_ctrl_c()
     # Reports quote the command line.
     typed = list(sys.argv[1:] if arguments is None else arguments)
     words = typed
@@ -112,5 +124,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except MemoryError:
         _fail("out of memory; for images, set a lower --max-memory.", 1)
     except OSError as error:
+        if error.filename and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            _fail(f"cannot write {error.filename}: {error.strerror}; make room for it.", 1)
         _fail(str(error), 1)
     sys.exit(status if isinstance(status, int) else 0)

@@ -1,5 +1,6 @@
 """Outputs that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -13,6 +14,7 @@ from poissonrec.io.core.windows import check_name, check_not_held, patiently
 
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 _LONGEST_NAME = 255
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _FIELD_DEPTH = 3  # plate / row / well / field
 
 
@@ -27,11 +29,11 @@ def check_writable(path: str | os.PathLike[str], overwrite: bool = False) -> Non
     check_name(path)
     # Linux counts a name's bytes, and Windows and macOS its characters.
     if len(os.fsencode(path.name) if sys.platform == "linux" else path.name) > _LONGEST_NAME:
-        raise InputError(f"the name of {path} is too long for a file; choose a shorter one with -o")
+        raise InputError(f"the name of {path} is too long for a file; choose a shorter one")
     if not os.path.isdir(folder):  # noqa: PTH112 - Path.is_dir raises below a closed folder
         raise InputError(f"the folder {folder} does not exist; create it, or choose another output")
     if not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError(f"cannot write in the folder {folder}; choose another output with -o")
+        raise InputError(f"cannot write in the folder {folder}; put {path.name} in another")
     if not path.exists():
         return
     # Replacing a folder deletes what it holds, so only a Zarr store or its field is replaced.
@@ -70,6 +72,13 @@ def atomic_output(path: str | os.PathLike[str], overwrite: bool = False) -> Iter
         _flush(temporary)
         check_writable(path, overwrite)  # another process may have taken the name meanwhile
         _rename(temporary, path)
+    except OSError as error:
+        # A failed write names no file, or the hidden one.
+        if error.errno in _NO_ROOM and (
+            not error.filename or temporary.name in str(error.filename)
+        ):
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        raise
     finally:
         _remove(temporary)
 

@@ -4,8 +4,10 @@ Dask runs a task again when its worker dies, and also when a finished task's res
 its worker, so every task here can safely be repeated.
 """
 
+import queue
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,8 @@ from poissonrec.jobs.workers.pools import Task, Value, WorkerError, attempt
 WORKER_SHARE = 0.65
 # A scheduler answers at once or never, but its workers may be waiting in a queue.
 CONNECT_SECONDS, WORKER_SECONDS = 10, 600
+# Long enough for workers that died to be started again.
+LOST_SECONDS = 30
 
 
 class Cluster:
@@ -63,21 +67,34 @@ class Cluster:
                     "storage that has the same path on every machine."
                 )
 
+    def _next_of(self, finished: queue.SimpleQueue[Any]) -> Any:
+        """Dask itself would wait for ever for new workers."""
+        last_seen = time.monotonic()
+        while time.monotonic() - last_seen < LOST_SECONDS:
+            with suppress(queue.Empty):
+                return finished.get(timeout=min(1, LOST_SECONDS))
+            if isinstance(workers := attempt(self._client.nthreads), dict) and workers:
+                last_seen = time.monotonic()
+        raise WorkerError(
+            f"the cluster has had no workers for {LOST_SECONDS} s; start some and run again. "
+            "A batch goes on from where it stopped."
+        )
+
     def run(self, tasks: Sequence[Task[Value]]) -> Iterator[tuple[int, Value | Exception]]:
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
 
         # Only a few tasks a thread are out at a time, so a terabyte does not flood the scheduler.
         waiting = list(enumerate(tasks))[::-1]
         indices: dict[Any, int] = {}
-        running = as_completed(loop=self._client.loop)
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         try:
             while waiting or indices:
                 while waiting and len(indices) < max(256, 4 * self.size):
                     index, task = waiting.pop()
                     future = self._client.submit(attempt, task, pure=False)
                     indices[future] = index
-                    running.add(future)
-                future = next(running)
+                    future.add_done_callback(finished.put)
+                future = self._next_of(finished)
                 outcome = attempt(future.result) if future.status != "cancelled" else None
                 if outcome is None:
                     raise WorkerError("the scheduler went away or cancelled the work; run again.")
