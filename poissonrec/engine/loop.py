@@ -6,19 +6,47 @@ from collections.abc import Callable
 
 import numpy as np
 
-from poissonrec.engine.parts import Array, Method, Oracle, Problem, Progress, Restart
+from poissonrec.engine.parts import Array, Geometry, Method, Oracle, Problem, Progress, Restart
 from poissonrec.engine.solution import Solution, Stop, Trace
 from poissonrec.errors import InputError
 
+# A run has diverged when an iterate is this large, and this many times its first ones.
+_HUGE, _GROWTH = 1e30, 1e12
+
+
+def _as_array(given: object, name: str) -> Array:
+    """Whole numbers become floats, and other arrays keep their precision."""
+    try:
+        array = np.asanyarray(given)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"cannot read {name} as numbers; give an array.")
+    return array if array.dtype.kind in "fc" else array.astype(np.float64)
+
+
+def _size(point: Array) -> float:
+    return float(np.abs(point).max(initial=0))
+
 
 class _CountedOracle:
-    def __init__(self, oracle: Oracle) -> None:
+    def __init__(self, oracle: Oracle, geometry: Geometry) -> None:
         self._oracle = oracle
+        # A geometry of the caller's own may take gradients of another shape than its points.
+        self._same_shape = type(geometry).__module__.startswith("poissonrec.engine.")
         self.calls = 0
 
     def __call__(self, point: Array) -> Array:
         self.calls += 1
-        return self._oracle(point)
+        if not self._same_shape:
+            return self._oracle(point)
+        value = _as_array(self._oracle(point), "what the oracle returned")
+        if value.shape != np.shape(point) and (value.ndim or np.size(point) > 1):
+            raise InputError(
+                f"the oracle returned shape {value.shape} for a point of shape {np.shape(point)}; "
+                "return one number for each of the point's."
+            )
+        return value
 
 
 class _Run:
@@ -26,7 +54,7 @@ class _Run:
 
     def __init__(self, point: Array, method: Method, averaging: bool) -> None:
         self.method = method
-        self.last = self.average = point
+        self.last = self.average = point = _as_array(point, "the start")
         self.step = math.nan
         self._state = method.scheme.begin(point, method.geometry)
         self._averaging = averaging
@@ -36,6 +64,8 @@ class _Run:
         geometry, rule, scheme = self.method.geometry, self.method.step, self.method.scheme
         self._iteration += 1
         step = rule.size(self._iteration, self._residuals)
+        if -math.inf < step < 0:  # an infinite one comes of a run that has diverged
+            raise InputError(f"the step is {step:g}; give a positive one.")
         self._state, move = scheme.advance(self._state, oracle, geometry, step)
         self.step = move.step
         self._residuals += rule.residual(move, geometry)
@@ -50,8 +80,8 @@ class _Run:
     def has_next_step(self) -> bool:
         return math.isfinite(self._residuals)
 
-    def is_finite(self) -> bool:
-        return self.has_next_step() and bool(np.isfinite(self.last).all())
+    def is_within(self, limit: float) -> bool:
+        return self.has_next_step() and _size(self.last) < limit
 
 
 def solve(
@@ -89,13 +119,14 @@ def solve(
         raise InputError("iterations and record_every must be at least 1.")
     if tolerance is not None and problem.measure is None:
         raise InputError("a tolerance needs a problem with a measure.")
-    oracle = _CountedOracle(problem.oracle)
+    oracle = _CountedOracle(problem.oracle, method.geometry)
     run = _Run(problem.start, method, averaging)
+    limit = max(_HUGE, _GROWTH * _size(run.last))
     rows: list[tuple[float, ...]] = []
     started = time.perf_counter()
 
     def record(iteration: int) -> Stop | None:
-        finite = run.is_finite()
+        finite = run.is_within(limit)
         last = average = math.nan
         if finite and problem.measure:
             last = problem.measure(run.last)
@@ -114,6 +145,8 @@ def solve(
         while stop is None:
             iteration += 1
             run.advance(oracle)
+            if iteration == 1:
+                limit = max(limit, _GROWTH * _size(run.last))
             due = (
                 iteration % record_every == 0 or iteration == iterations or not run.has_next_step()
             )

@@ -13,7 +13,7 @@ class Stop(StrEnum):
     """Why a run ended.
 
     The measure met the tolerance, the iterations ran out, the callback returned true, or an
-    iterate was not finite.
+    iterate was not finite, or grew past 1e30 from a far smaller start.
 
     Example:
         >>> import numpy as np
