@@ -62,6 +62,7 @@ def _carried(like: Picture, shape: tuple[int, ...], axes: str, same_field: bool)
             white_is_zero=carried.white_is_zero,
             colours=carried.colours,
             source=carried.source,
+            stored_type=carried.stored_type,
         )
     if ("S" in axes) == ("S" in like.axes):
         return carried

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from poissonrec.io.core.lazy import Box
-from poissonrec.napari.origin import KEY, Origin, Shown
+from poissonrec.napari.origin import KEY, Origin, Shown, steps_of
 from poissonrec.napari.preview import Preview
 from poissonrec.napari.run import Restored
 
@@ -38,7 +38,9 @@ def _channel_layers(viewer: Any, layer: Any, origin: Origin) -> list[Any]:
     found = {
         shown.channel: each
         for each in reversed(viewer.layers)
-        if (shown := each.metadata.get(KEY)) and shown.origin is origin and shown.data is each.data
+        if (shown := each.metadata.get(KEY))
+        and shown.origin.is_same(origin)
+        and shown.data is each.data
     }
     return [found.get(channel, layer) for channel in range(origin.layer_count)]
 
@@ -78,7 +80,9 @@ class Canvas:
         channels = range(origin.layer_count)
         added = [self._add(origin, channel, suffix, **looks) for channel in channels]
         for channel, layer in enumerate(added):
-            layer.metadata[KEY] = Shown(origin, channel, layer.data)
+            layer.metadata[KEY] = Shown(
+                origin, channel, layer.data, steps_of(layer.scale, layer.units)
+            )
         return added
 
     def _match_contrast(self, added: Sequence[Any]) -> None:

@@ -15,7 +15,7 @@ from poissonrec.imaging.data.source import picture_layout
 from poissonrec.io import Picture, open_image
 from poissonrec.io.formats.registry import split_name
 from poissonrec.io.reading import list_contents
-from poissonrec.napari.origin import KEY, Origin, Shown
+from poissonrec.napari.origin import KEY, Origin, Shown, steps_of
 
 LayerData = tuple[Any, dict[str, Any], str]
 # A larger image stays in its file, and napari reads the planes that it shows.
@@ -41,8 +41,9 @@ def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None
 
 def read_layers(path: str) -> list[LayerData]:
     """The series after a file's first are there too, but hidden."""
-    count, origins = len(list_contents(Path(path)).series), [_origin(Path(path), 0)]
-    for series in range(1, min(count, MOST_SERIES)):
+    numbers = [series.number for series in list_contents(Path(path)).series]
+    count, origins = len(numbers), [_origin(Path(path), numbers[0])]
+    for series in numbers[1:MOST_SERIES]:
         arrays = (origin.picture.data for origin in origins)
         if sum(data.nbytes for data in arrays if isinstance(data, np.ndarray)) > SERIES_BYTES:
             break
@@ -86,9 +87,12 @@ def _layer(origin: Origin, channel: int) -> LayerData:
         "rgb": rgb,
         "scale": scale,
         "units": units,
+        "translate": [
+            picture.carried.origin.get(a, 0) * n for a, n in zip(letters, scale, strict=True)
+        ],
         "axis_labels": letters,
         "visible": not origin.series,
-        "metadata": {KEY: Shown(origin, channel, data)},
+        "metadata": {KEY: Shown(origin, channel, data, steps_of(scale, units))},
     }
     if origin.layer_count > 1:
         names, stated = picture.channel_names, picture.carried.colours

@@ -89,3 +89,30 @@ def test_a_layer_whose_data_was_replaced_is_saved_as_it_is_now(tmp_path):
     ((_, state, _),) = reader.read_layers(str(tmp_path / "a.tif"))
     write_layers(str(tmp_path / "b.tif"), [layer(np.full((4, 5), 7), **state)])
     np.testing.assert_array_equal(read_image(tmp_path / "b.tif").data, np.full((4, 5), 7))
+
+
+def test_a_corrected_scale_and_a_translation_are_saved(tmp_path):
+    write_image(tmp_path / "a.tif", Picture(np.ones((3, 2, 8, 9)), "ZCYX", {"Y": 100, "X": 100}))
+    moved = {"scale": (0.1, 0.2, 0.2), "translate": (0, 4, 6)}
+    layers = [(d, state | moved, k) for d, state, k in reader.read_layers(str(tmp_path / "a.tif"))]
+    write_layers(str(tmp_path / "b.zarr"), layers)
+    assert reader.read_layers(str(tmp_path / "b.zarr"))[1][1]["translate"] == pytest.approx(
+        [0, 4, 6]
+    )
+    with pytest.warns(UserWarning, match="translation was left out"):
+        write_layers(str(tmp_path / "b.tif"), layers)
+    for name in ("b.zarr", "b.tif"):
+        saved = read_image(tmp_path / name)
+        assert saved.axes == "ZCYX" and saved.voxel_size == pytest.approx({"Y": 200, "X": 200})
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.tif", "a.zarr"])
+@pytest.mark.parametrize(
+    ("dtype", "kept"), [("u2", "u2"), ("u4", "u4"), ("i8", "i4"), ("f8", "f8")]
+)
+def test_a_layer_keeps_its_type(tmp_path, name, dtype, kept):
+    values = np.array([[1, 2**24 + 1]]).astype(dtype)
+    write_layers(str(tmp_path / name), [layer(values, "a")])
+    np.testing.assert_array_equal(
+        read_image(tmp_path / name).data, values.astype(kept), strict=True
+    )

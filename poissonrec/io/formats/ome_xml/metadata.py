@@ -113,9 +113,9 @@ def _stated(**attributes: Any) -> dict[str, str]:
 def ome_xml(
     picture: Picture, shape: tuple[int, ...], axes: str, pages: tuple[int, ...], record: str
 ) -> bytes:
-    """The description of a float32 image stored as `shape` and `axes`, in tifffile's `pages`."""
+    """The description of an image stored as `shape` and `axes`, in tifffile's `pages`."""
     builder = tifffile.OmeXml(Creator=f"poissonrec {__version__}")
-    builder.addimage("float32", shape, pages, axes=axes)  # type: ignore[arg-type]
+    builder.addimage(picture.carried.stored_type, shape, pages, axes=axes)  # type: ignore[arg-type]
     root = ElementTree.fromstring(builder.tostring())
     for element in root.iter():
         element.tag = element.tag.removeprefix(f"{{{_NAMESPACE}}}")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tifffile
 
 from poissonrec._version import __version__
@@ -34,6 +35,7 @@ class _Layout:
     shape: tuple[int, ...]
     rgb: bool
     alpha: bool
+    dtype: np.dtype[Any]
 
     @property
     def samples(self) -> int:
@@ -53,7 +55,7 @@ class _Layout:
 
     @property
     def is_large(self) -> bool:
-        size = 4 * math.prod(self.shape) + _TAG_BYTES_A_PAGE * self.pages[0]
+        size = self.dtype.itemsize * math.prod(self.shape) + _TAG_BYTES_A_PAGE * self.pages[0]
         return size > _CLASSIC_LIMIT_BYTES
 
 
@@ -74,7 +76,8 @@ def _layout(picture: Picture) -> _Layout:
         sizes[axes.index("S")] += 1
     elif alpha:
         axes, sizes = axes + "S", [*sizes, 2]
-    return _Layout(order, axes, tuple(sizes), colours in (3, 4), alpha)
+    dtype = np.dtype(picture.carried.stored_type).newbyteorder("<")
+    return _Layout(order, axes, tuple(sizes), colours in (3, 4), alpha, dtype)
 
 
 def check(picture: Picture) -> None:
@@ -102,7 +105,8 @@ def _flavour(picture: Picture, layout: _Layout) -> str:
     # tifffile would store a hyperstack's single column as its samples.
     if layout.shape[-1] == 1:
         return "shaped"
-    if layout.axes == "".join(letter for letter in "TZCYX" if letter in layout.axes):
+    in_order = layout.axes == "".join(letter for letter in "TZCYX" if letter in layout.axes)
+    if in_order and layout.dtype.name in ("uint8", "uint16", "float32"):
         return "imagej"
     return "ome" if stack else "shaped"
 
@@ -138,7 +142,7 @@ def create(path: Path, picture: Picture) -> Iterator[LazyArray]:
     ) as tiff:
         place = tiff.write(
             shape=layout.shape,
-            dtype="<f4",
+            dtype=layout.dtype,
             software=f"poissonrec {__version__}",
             iccprofile=picture.carried.icc_profile,
             returnoffset=True,
@@ -146,7 +150,7 @@ def create(path: Path, picture: Picture) -> Iterator[LazyArray]:
         )
     assert place is not None
     reserve(path)
-    stored: LazyArray = RawArray(path, place[0], layout.shape, "<f4")
+    stored: LazyArray = RawArray(path, place[0], layout.shape, layout.dtype)
     if layout.alpha:
         stored, alpha = split_alpha(stored, layout.axes.index("S"), layout.samples - 1)
         flat = [dim for dim, letter in enumerate(picture.axes) if letter != "S"]
