@@ -18,7 +18,12 @@ def test_a_supply_gives_quantities_and_prices_a_unit(kind):
 
 
 @pytest.mark.parametrize(
-    "rows", ["A,1,2,1\nB,5,1,4\nSupply,,4,1", "Stock (kg),6,4,1\nA,1,2,1\nB,5,1,4\nTotal,6,3,5"]
+    "rows",
+    [
+        "A,1,2,1\nB,5,1,4\nSupply,,4,1",
+        "Stock (kg),6,4,1\nA,1,2,1\nB,5,1,4\nTotal,6,3,5",
+        "A,1,2,1\nB,5,1,4\nSupply,,4,1\nTotal,6,7,6",
+    ],
 )
 def test_a_row_of_supplies_is_no_buyer(cli, tmp_path, rows):
     (tmp_path / "a.csv").write_text(f"buyer,budget,tea,milk\n{rows}\n")

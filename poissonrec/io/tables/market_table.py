@@ -88,11 +88,13 @@ def read_market_table(
             "if it is a good, put a column of names before it."
         )
     values = sheet.numbers([Row(row.line, row.cells[1:]) for row in body], decimal)
-    stock = None
-    if (at := supply_row(sheet, body)) is not None:
+    stock, at = None, supply_row(sheet, body)
+    # A total may or may not take in the supply.
+    sums_all = ends_in_total(buyers, values)
+    if at is not None:
         notes.append(f"the row {buyers.pop(at)!r} is the supply; values and prices are for a unit.")
         stock, quantities, values = body.pop(at), values[at], np.delete(values, at, 0)
-    if ends_in_total(buyers, values):
+    if (sums_all or ends_in_total(buyers, values)) and len(body) > 1:
         notes.append(f"the row {buyers.pop()!r} sums the others and was left out.")
         body, values = body[:-1], values[:-1]
 
