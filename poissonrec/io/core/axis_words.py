@@ -16,12 +16,14 @@ _NOT_SPACE = re.compile(r"[TCSE]|TOF|.*(ENERG|WAVELENGTH|FREQUENC|SPECTR|TIME|CH
 
 def _named(words: Sequence[str]) -> list[str]:
     names = [_WORDS.get(word.upper(), word.upper()) for word in words]
-    for letter in "YX":
+    names = ["Q" if _NO_NAME.fullmatch(name) else name for name in names]
+    # A scan's positions come before its detector's rows and columns, which may have no names.
+    for letter in "" if names[-2:] == ["Q", "Q"] else "YX":
         # Such as `sample_x` or `x_pixel_offset`.
         having = [at for at, name in enumerate(names) if letter in re.split("[^A-Z]+", name)]
         if len(having) == 1:
             names[having[0]] = letter
-    return ["Q" if _NO_NAME.fullmatch(name) else name for name in names]
+    return names
 
 
 def with_axis_words(picture: Picture, words: Sequence[str]) -> Picture:

@@ -33,6 +33,12 @@ def test_the_scale_is_kept_and_the_data_bar_left_out(tmp_path, rng, tag, rows):
     assert np.isnan(picture.data[rows:]).all()
 
 
+def test_the_scale_of_a_tiff_from_gatan(tmp_path):
+    tags = [(65003, "s", 0, "nm"), (65004, "s", 0, "nm"), (65009, "d", 1, 2), (65010, "d", 1, 3)]
+    tifffile.imwrite(tmp_path / "a.tif", np.ones((8, 8), "u1"), metadata=None, extratags=tags)
+    assert read_image(tmp_path / "a.tif").voxel_size == {"Y": 3, "X": 2}
+
+
 @pytest.mark.parametrize(
     ("units", "kind", "swapped", "axes", "held"),
     [

@@ -12,6 +12,7 @@ from poissonrec.io.core.picture import Picture
 from poissonrec.io.core.units import known, nanometres
 
 _TESCAN_TAG = 50431
+_GATAN_TAGS = (65010, 65004, 65009, 65003)
 # Zeiss states the size of a pixel for an image of this width.
 _ZEISS_WIDTH = 1024
 
@@ -36,6 +37,10 @@ def _stated(tiff: Any, page: Any) -> tuple[Any, Any, int]:
     elif _TESCAN_TAG in page.tags:
         fields = dict(re.findall(rb"(\w+)=([-+.\deE]+)", page.tags[_TESCAN_TAG].value))
         return fields[b"PixelSizeY"], fields[b"PixelSizeX"], int(fields.get(b"ImageStripSize", 0))
+    elif all(code in page.tags for code in _GATAN_TAGS):
+        step_y, unit_y, step_x, unit_x = map(page.tags.valueof, _GATAN_TAGS)
+        sizes = nanometres(step_y, unit_y), nanometres(step_x, unit_x)
+        return (sizes[0] or 0) / 1e9, (sizes[1] or 0) / 1e9, 0
     return None, None, 0
 
 
