@@ -14,6 +14,6 @@ def test_a_cluster_without_workers_ends_the_wait(monkeypatch):
     ):
         pool = cluster.Cluster(client)
         assert list(pool.run([int])) == [(0, 0)]
-        client.retire_workers(list(client.nthreads()))
+        servers.sync(servers.workers[0].close)
         with pytest.raises(WorkerError, match="no workers"):
             list(pool.run([int]))
