@@ -177,6 +177,17 @@ class Blanked(LazyArray):
         return np.where(self.where(box), np.nan, np.asarray(self.source[box], self.dtype))
 
 
+class UpsideDown(LazyArray):
+    """Another array with its rows, the last dimension but one, in reverse order."""
+
+    def __init__(self, source: LazyArray) -> None:
+        self.source, self.shape, self.dtype = source, source.shape, source.dtype
+
+    def read(self, box: Box) -> NDArray[Any]:
+        rows = slice(self.shape[-2] - box[-2].stop, self.shape[-2] - box[-2].start)
+        return np.flip(self.source.read((*box[:-2], rows, box[-1])), -2)
+
+
 def without_ones(shape: Sequence[int]) -> list[int]:
     return [size for size in shape if size != 1]
 

@@ -10,7 +10,7 @@ from mrc import lenses
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
-from poissonrec.io.core.lazy import View
+from poissonrec.io.core.lazy import UpsideDown, View
 from poissonrec.io.core.limits import choose_series, cut_off
 from poissonrec.io.core.picture import Optics, Picture
 from poissonrec.io.core.raw import RawArray
@@ -63,7 +63,8 @@ def read(path: Path, series: int, lazy: bool) -> Picture:
     waves = header.at(198, "5h")[: sizes["C"]]
     times = _along("T", sizes, records[:, _TIME_STAMP])
     return Picture(
-        View(stored, dims, [stored.shape[dim] for dim in dims], first),
+        # The first stored row is the lowest, and Fiji shows it so.
+        UpsideDown(View(stored, dims, [stored.shape[dim] for dim in dims], first)),
         axes,
         voxel_size=known({a: nanometres(f"{step:.7g}", "um") for a, step in steps.items()}),
         channel_names=tuple(f"{wave} nm" if wave > 0 else "" for wave in waves),

@@ -29,7 +29,9 @@ def test_each_order_of_sections_and_bytes(tmp_path, rng, order, sequence, stack)
     times = 1.5 * np.indices(shape)[stack.index("T")]
     (tmp_path / "a.dv").write_bytes(dv_bytes(values, order, sequence, times))
     picture = open_image(tmp_path / "a.dv")
-    assert_array_equal(picture.data[...], values)
+    upright = np.flip(values, -2)
+    assert_array_equal(picture.data[...], upright)
+    assert_array_equal(picture.data[..., 1:3, :], upright[..., 1:3, :])
     assert (picture.axes, picture.frame_interval) == (stack + "YX", 1.5)
     assert picture.voxel_size == {"Z": 2000, "Y": 100, "X": 100}
     assert default_output(tmp_path / "a.dv", picture).name == "a.restored.ome.tif"

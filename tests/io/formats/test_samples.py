@@ -77,7 +77,7 @@ def library_values(path):
         return np.stack([tifffile.imread(plane, key=0) for plane in planes])
     readers = {
         ".czi": czi_values,
-        ".dv": mrc.imread,
+        ".dv": lambda path: np.flip(mrc.imread(path), -2),
         ".fits": fits.getdata,
         ".map": mrcfile.read,
         ".nd2": nd2.imread,
