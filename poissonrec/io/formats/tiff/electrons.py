@@ -30,8 +30,9 @@ def _stated(tiff: Any, page: Any) -> tuple[Any, Any, int]:
             size = nanometres(*tiff.sem_metadata["ap_image_pixel_size"][1:3])
         size = size / 1e9 if size else tiff.sem_metadata[""][3] * _ZEISS_WIDTH / page.imagewidth
         return size, size, 0
-    elif tiff.is_sis:
-        return tiff.sis_metadata["pixelsizey"], tiff.sis_metadata["pixelsizex"], 0
+    elif page.is_sis:  # a preview may come first, and has no such tag
+        stated = page.tags.valueof("OlympusSIS") or {}
+        return stated.get("pixelsizey"), stated.get("pixelsizex"), 0
     elif tiff.is_tvips:
         return tiff.tvips_metadata["PixelSizeY"] / 1e9, tiff.tvips_metadata["PixelSizeX"] / 1e9, 0
     elif _TESCAN_TAG in page.tags:
