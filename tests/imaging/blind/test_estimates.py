@@ -5,7 +5,7 @@ from scipy import ndimage, signal
 from stars import draw_stars, lattice, rows_of
 
 from poissonrec import InputError, reconstruct, simulate
-from poissonrec.imaging.decide.blur import settle_psfs
+from poissonrec.imaging.decide.deciding import Decider
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.psf import load_psf
 from poissonrec.imaging.psf.kernel import widths
@@ -17,7 +17,7 @@ SCENE = skimage.data.camera()[60:260, 150:350]
 
 def estimate(image, psf="auto", **options):
     options = Options(psf=psf, **options)
-    return settle_psfs(open_source(image, options), options)[0]
+    return Decider(open_source(image, options), options).psfs[0]
 
 
 def likeness(first, second):

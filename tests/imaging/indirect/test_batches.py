@@ -6,9 +6,11 @@ from scipy import sparse
 
 from poissonrec import engine
 from poissonrec.imaging import solve, tomography
+from poissonrec.imaging.model.likelihood import Likelihood
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.matrix import Matrix
 from poissonrec.imaging.solver.batches import BatchLikelihood
+from poissonrec.imaging.solver.fit import fit
 from poissonrec.imaging.solver.local_steps import LocalSteps
 from poissonrec.imaging.solver.methods import METHODS
 
@@ -61,7 +63,7 @@ def test_a_step_makes_nothing_the_size_of_the_image(method, monkeypatch, rng):
     observation = batched(sparse.eye_array(pixels, format="csr"), rng.poisson(20, pixels), 500)
     tracemalloc.start()
     try:
-        fit_in_batches(observation, METHODS[method], None, 1)
+        fit(Likelihood(observation), METHODS[method], None, 1)
     finally:
         tracemalloc.stop()
     assert len(peaks) == 200
@@ -71,7 +73,7 @@ def test_a_step_makes_nothing_the_size_of_the_image(method, monkeypatch, rng):
 @pytest.mark.parametrize("method", FOUR)
 def test_the_step_falls_as_the_inverse_root_of_time(method, rng):
     observation = batched(np.ones((40, 1)), rng.exponential(50, 40), 2)
-    steps = fit_in_batches(observation, METHODS[method], None, 100).solution.history.step
+    steps = fit(Likelihood(observation), METHODS[method], None, 100).solution.history.step
     assert steps[99] / steps[24] == pytest.approx(0.5, abs=0.06)
 
 

@@ -68,7 +68,7 @@ def test_options_that_do_not_fit_the_sinogram_are_refused(cli, options, cause):
 
 def test_a_sinogram_of_another_kind_is_refused(cli, scan, scan_of):
     wrong = {
-        "one grey slice": np.ones((3, 20, 20)),
+        "one grey slice": np.ones((2, 3, 20, 20)),
         "transpose": scan.counts.T,
         "--angles 0:360": scan_of(end=360).counts,
     }

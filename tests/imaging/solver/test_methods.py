@@ -36,7 +36,7 @@ class Small:
     def iterates(self, name):
         seen = []
         fit(
-            self.observation,
+            Likelihood(self.observation),
             METHODS[name],
             None,
             STEPS,
@@ -147,17 +147,19 @@ def test_first_iterates_follow_their_own_formula_and_no_other(name):
 
 @pytest.mark.parametrize(("name", "calls"), [("lr", 5), ("rmd", 5), ("adamir", 5), ("cmp", 10)])
 def test_oracle_calls(name, calls):
-    assert fit(Small().observation, METHODS[name], None, 5).solution.oracle_calls == calls
+    assert (
+        fit(Likelihood(Small().observation), METHODS[name], None, 5).solution.oracle_calls == calls
+    )
 
 
 def test_the_gradient_matches_finite_differences_with_every_extra(rng):
     p = Small()
     exposure, background = rng.uniform(0.5, 2, (2, 1, 6, 7)).astype(np.float32)
-    anchor = ProximalTerm(*rng.uniform(0.5, 2, (3, 1, 8, 9)).astype(np.float32))
+    term = ProximalTerm(*rng.uniform(0.5, 2, (3, 1, 8, 9)).astype(np.float32))
     likelihood = Likelihood(
         Observation(p.observation.counts, p.observation.operator, background, exposure)
     )
-    likelihood.anchor = anchor
+    likelihood.term = term
 
     def data_loss(x):
         return special.kl_div(p.u, exposure.ravel() * (p.H @ x) + background.ravel()).sum()
@@ -165,8 +167,8 @@ def test_the_gradient_matches_finite_differences_with_every_extra(rng):
     def loss(x):
         return (
             data_loss(x)
-            + anchor.weight.ravel() @ x
-            - anchor.counts.ravel() @ np.log(x + anchor.shift.ravel())
+            + term.weight.ravel() @ x
+            - term.counts.ravel() @ np.log(x + term.shift.ravel())
         )
 
     gradient = likelihood(p.observation.pilot).ravel()

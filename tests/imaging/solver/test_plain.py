@@ -64,7 +64,7 @@ def test_each_method_reaches_the_minimiser_that_cvxpy_finds(prior, order, shape,
         np.testing.assert_allclose(image, expected, rtol=2e-3, err_msg=method)
 
 
-@pytest.mark.parametrize("prior", RIVALS)
+@pytest.mark.parametrize("prior", ["tv", "hessian"])
 def test_the_corrections_are_on_unless_plain(prior, rng):
     counts = rng.poisson(stars({(48, 48): 400}, sky=1))
     corrected, plain = (

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, optimize, signal
 
 import poissonrec
-from poissonrec.imaging.model.likelihood import Likelihood
+from poissonrec.imaging.model.haze import HazyLikelihood
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.wings import economical_blur
 from poissonrec.imaging.priors.roughness import Roughness
@@ -115,7 +115,12 @@ def observation_of(counts, **extras):
 
 def test_steps_that_are_too_long_are_shortened(stack):
     observation = observation_of(stack[0])
-    assert fit(observation, METHODS["lr"], None, 40, doubt=400).losses[-1] < stack[0].size
+    assert (
+        fit(
+            HazyLikelihood(observation, observation.operator.focus, 400), METHODS["lr"], None, 40
+        ).losses[-1]
+        < stack[0].size
+    )
 
 
 @pytest.mark.parametrize("mapped", [False, True])
@@ -123,8 +128,11 @@ def test_the_gradient_is_that_of_the_discounted_loss_and_the_penalty(stack, mapp
     maps = rng.uniform(0.5, 2, (2, *SHAPE)).astype(np.float32)
     extras = {"exposure": maps[0], "background": 20 * maps[1]} if mapped else {}
     observation = observation_of(stack[0], **extras)
-    likelihood, scene = Likelihood(observation, doubt=3), observation.pilot
-    likelihood.anchor = Roughness(observation, PriorSettings(2.0)).anchor(scene, 0, 1)[1]
+    likelihood, scene = (
+        HazyLikelihood(observation, observation.operator.focus, 3),
+        observation.pilot,
+    )
+    likelihood.term = Roughness().begun(observation, 2.0).term(scene, 0, 1)
     scene = scene * rng.uniform(0.7, 1.3, scene.shape).astype(np.float32)
     gradient = likelihood(scene).copy()
 

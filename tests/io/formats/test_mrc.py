@@ -25,7 +25,7 @@ def series(tmp_path, rng):
 
 def test_a_restored_tilt_series_is_still_one(tmp_path, series):
     options = Options(prior="none", gain=1, iterations=1, workers=1)
-    result, _ = restore_file(series, tmp_path / "out.mrc", options)
+    result = restore_file(series, tmp_path / "out.mrc", options)
     with mrcfile.open(series) as before, mrcfile.open(tmp_path / "out.mrc") as after:
         for name in ("ispg", "mz", "nxstart", "cella", "exttyp", "extra2"):
             assert after.header[name] == before.header[name]

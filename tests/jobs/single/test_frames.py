@@ -8,6 +8,7 @@ from astropy.io import fits
 from moving import QUICK, decibels, drifting, texture, view
 
 from poissonrec import read_image, reconstruct, restore_batch, write_image
+from poissonrec.imaging.motion.stack.survey import survey
 from poissonrec.imaging.options import Options
 from poissonrec.jobs.single import files, tile_sharing
 
@@ -75,7 +76,7 @@ class InTurn:
 def test_workers_give_the_same_pixels_and_survey_nothing_again(night, monkeypatch, mode):
     np.save("in.npy", np.concatenate([night, night[::-1]]))
     options, surveys = Options(**QUICK, **{mode: True}), []
-    alone, _ = files.restore_file(Path("in.npy"), Path("alone.tif"), options)
+    alone = files.restore_file(Path("in.npy"), Path("alone.tif"), options)
 
     def shared(job, source, plan, progress):
         return lambda target: tile_sharing.restore_on(InTurn(), job, source, plan, target, progress)

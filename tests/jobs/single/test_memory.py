@@ -76,7 +76,7 @@ def test_tiles_go_from_file_to_file(tmp_path, monkeypatch, least_cap, rng, suffi
     tifffile.imwrite(path, counts.astype(np.uint8))
 
     def restore(cap):
-        return files.restore_file(path, output, Options(max_memory=cap, **QUICK))[0]
+        return files.restore_file(path, output, Options(max_memory=cap, **QUICK))
 
     result, written = restore(least_cap(restore)), read_image(output)
     assert result.tiles > 1
@@ -92,7 +92,7 @@ def test_tiles_go_from_file_to_file(tmp_path, monkeypatch, least_cap, rng, suffi
 def test_the_output_records_the_iterations_that_ran(save, monkeypatch, small, prior):
     monkeypatch.setattr(files, "SMALL_RESULT", small)
     options = Options(psf="gaussian:1", method="adamir", prior=prior, strength=1)
-    result, _ = files.restore_file(save("a.tif"), None, options)
+    result = files.restore_file(save("a.tif"), None, options)
     assert read_image(result.output).settings["iterations"] == result.iterations > 1
 
 
@@ -141,7 +141,7 @@ def test_a_long_series_goes_to_processes(monkeypatch, tmp_path, movie):
     sizes = []
     monkeypatch.setattr(files, "Processes", lambda n: sizes.append(n) or pools.Processes(n))
     write_image(tmp_path / "movie.tif", movie, axes="TYX")
-    result, _ = files.restore_file(tmp_path / "movie.tif", None, Options(**QUICK))
+    result = files.restore_file(tmp_path / "movie.tif", None, Options(**QUICK))
     alone = reconstruct(movie, axes="TYX", workers=1, **QUICK)
     assert sizes == [2]
     assert np.array_equal(read_image(result.output).data, alone.image)

@@ -19,7 +19,7 @@ def test_tiles_written_in_pieces_give_the_same_mosaic(tmp_path, rng, monkeypatch
 
     def restore(cap):
         options = Options(max_memory=cap, **QUICK)
-        return files.restore_file(tmp_path / "a.tif", tmp_path / name, options)[0]
+        return files.restore_file(tmp_path / "a.tif", tmp_path / name, options)
 
     assert restore(least_cap(restore)).tiles > 1
     whole = reconstruct(counts, **QUICK).image

@@ -76,10 +76,10 @@ def test_a_worker_killed_part_way_changes_nothing(servers, tmp_path, rng):
             os.kill(servers.victim.pid, 9)
             killed_at.append(share)
 
-    remote, _ = restore_file_on(
+    remote = restore_file_on(
         servers.address, path, tmp_path / "remote.zarr", options, progress=kill_once
     )
-    local, _ = restore_file(path, tmp_path / "local.zarr", options)
+    local = restore_file(path, tmp_path / "local.zarr", options)
     assert killed_at[0] < 0.5
     assert abs(servers.victim.wait()) == 9
     assert remote.tiles == local.tiles > 1
