@@ -23,4 +23,4 @@ def command(psf: Any, **given: Any) -> None:
       poissonrec deconvolve cluster.nd2
       poissonrec deconvolve shaken.png --psf kernel.npy --method rmd --prior tv
     """
-    restoring.run(psf="optics" if psf is None else psf, **given)
+    restoring.run(psf="optics" if psf is None and not given["settings"] else psf, **given)

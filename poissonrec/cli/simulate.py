@@ -7,6 +7,7 @@ import click
 
 from poissonrec.cli import console, image_options
 from poissonrec.cli.image_options import PATH
+from poissonrec.cli.reporting import check_not_input, named_files
 from poissonrec.errors import InputError
 
 
@@ -77,6 +78,7 @@ def command(
     for path, image in files.items():
         check_output(path, overwrite=overwrite, shape=image.shape, axes=made.axes, like=like)
         check_spares(path, clean)
+        check_not_input(path, "The output", named_files(given))
     settings = {
         "simulated": {name: str(value) for name, value in given.items() if value is not None}
     }

@@ -12,6 +12,7 @@ from poissonrec.imaging.psf.models import split_model
 from poissonrec.imaging.reading.combining import Surveys
 from poissonrec.imaging.reading.opening import open_pictures, open_source
 from poissonrec.io import Picture, open_image
+from poissonrec.io.formats.registry import split_extension
 
 FILE_OPTIONS = ("psf", "background", "exposure", "mask", "coverage", "truth")
 
@@ -23,6 +24,9 @@ def _with_paths(value: Any, change: Callable[[Path], object]) -> Any:
         return value
     if isinstance(value, str) and (model := split_model(value)) and model[0] == "beads":
         return f"beads:{change(Path(model[1]))}"
+    file, extension = split_extension(Path(value))
+    if extension:
+        return Path(f"{change(file)}[{extension}]")
     return change(Path(value)) if os.path.exists(value) else value  # noqa: PTH110
 
 

@@ -16,7 +16,7 @@ from poissonrec.imaging.options import PRIORS
 from poissonrec.imaging.solver.methods import METHODS
 from poissonrec.napari.request import form_options
 
-CHOICES = {"method": tuple(METHODS), "prior": PRIORS}
+CHOICES = {"method": ("auto", *METHODS), "prior": PRIORS}
 # For a pair of flags, of which neither need be given.
 ANSWERS = ("automatic", "yes", "no")
 Control = QCheckBox | QComboBox | QLineEdit
@@ -62,7 +62,11 @@ def _words(option: click.Option, control: Control) -> list[str]:
     text = (control.currentText() if isinstance(control, QComboBox) else control.text()).strip()
     if option.is_flag:
         return {"yes": [flag], "no": option.secondary_opts[:1]}.get(text, [])
-    return [] if text in ("", option.default) else [flag, text]
+    return (
+        []
+        if text in ("", option.default) or (text == "auto" and option.name in CHOICES)
+        else [flag, text]
+    )
 
 
 class OptionForm(QWidget):

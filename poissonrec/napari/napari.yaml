@@ -17,7 +17,7 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.lsm", "*.stk", "*.nd2", "*.lif", "*.czi", "*.dv", "*.r3d",
-         "*.fits", "*.fit", "*.fts", "*.fits.gz", "*.fit.gz", "*.fts.gz", "*.fz",
+         "*.fits", "*.fit", "*.fts", "*.fits.gz", "*.fit.gz", "*.fts.gz", "*.fits.bz2", "*.fz",
          "*.mrc", "*.mrcs", "*.map", "*.rec", "*.mrc.gz", "*.map.gz", "*.zarr",
          "*.oib", "*.oif", "*.dm3", "*.dm4", "*.h5", "*.hdf5", "*.nxs", "*.ims", "*.xisf",
          "*.dng", "*.cr2", "*.cr3", "*.nef", "*.nrw", "*.arw", "*.sr2", "*.raf", "*.orf", "*.rw2",

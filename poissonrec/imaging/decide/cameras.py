@@ -61,6 +61,13 @@ class Cameras:
         # Whether this is the image that the earlier settings were made for.
         self.is_repeat, self.means = bool(stored), [0.0] * count
         self.found = stored or [view.camera for view in source.views]
+        self.offset_is_known = options.offset is not None or any(g.offset_is_known for g in earlier)
+        if options.settings and not (earlier or source.views):
+            # A summary does not say which figures were given. Those measured alike were not.
+            self._measure([Known(saturation=each.saturation) for each in known], earlier)
+            if list(map(Camera.told, self.found, known)) == self.found:
+                self.offset_is_known = False
+                return
         if not source.views:
             self._measure(known, earlier)
         self.found = list(map(Camera.told, self.found, known)) if stored else self.found
@@ -146,7 +153,6 @@ def group_channels(
             ),
             mean_exposure=usual_value(source, "exposure", first),
             usual_coverage=usual_value(source, "coverage", first),
-            offset_is_known=options.offset is not None,
             remove_hot_pixels=options.hot_pixels,
             period=source.layout.period,
         )

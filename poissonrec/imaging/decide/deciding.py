@@ -88,8 +88,7 @@ class Decider:
     def _modelled(self, group: Group, notes: list[str]) -> Group:
         """With its points, and the PSF by which those are listed if it has none."""
         options, before = self._options, self._before(group)
-        if before:
-            group = replace(group, offset_is_known=group.offset_is_known or before.offset_is_known)
+        group = replace(group, offset_is_known=self._cameras.offset_is_known)
         if options.sources and group.kernel is None and not self._source.views:
             psf = (before and before.source_psf) or self._estimator.psf(
                 group.channels[0], points_only=True

@@ -33,7 +33,10 @@ class Denoiser(PlugIn):
         return name_of(self.function)
 
     def search(self, observation: Observation) -> StrengthSearch:
-        return StrengthSearch(0.3 if observation.is_blurred else 1.0, factor=1.6)
+        """Held-out photons do not see the noise that a blur hides, so there it leans to more."""
+        if observation.is_blurred:
+            return StrengthSearch(0.3, factor=1.6, leaning=-0.5)
+        return StrengthSearch(factor=1.6)
 
     def prepare(self) -> None:
         super().prepare()

@@ -36,6 +36,10 @@ def one_channel(picture: Picture, name: str, channel: int, channels: int | None)
     """The picture's part for `channel`, of an image that has `channels`, ending in Y and X."""
     letter = next((letter for letter in "CS" if letter in picture.axes), None)
     data, axes, notes = picture.data, picture.axes, picture.notes
+    if picture.carried.names_other_axes and picture.format == "FITS" and len(axes) == 3:
+        # The planes of a PSF whose header does not name them are depth, or one for each colour.
+        notes = tuple(note for note in notes if "--axes" not in note)
+        axes, letter = ("ZYX", None) if channels != data.shape[0] else (axes, letter)
     if letter is not None:
         axis = axes.index(letter)
         count = data.shape[axis]

@@ -24,6 +24,8 @@ def _as_movie(picture: Picture, options: Options) -> str | None:
         return None
     guessed, _ = picture_layout(picture, None)
     stated = picture.axes or "Q" * len(guessed.axes)
+    if picture.carried.names_other_axes and picture.format == "FITS" and stated == "CYX":
+        stated = "QYX"  # three unnamed planes were only taken for colours
     return "T" + guessed.axes[1:] if stated[0] == "Q" and guessed.axes[0] not in "YX" else None
 
 

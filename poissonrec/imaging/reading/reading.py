@@ -268,7 +268,7 @@ class Reading:
         def span(camera: Camera, at: Volume, by: Volume) -> Volume:
             if not camera.curve:
                 return np.asarray(camera.gain * by)
-            return np.asarray(camera.to_values(at + by) - camera.to_values(at - by)) / 2
+            return np.asarray((camera.to_values(at + by) - camera.to_values(at - by)) / 2)
 
         frame = self.observation.operator.crop(scene)
         spans = self._by_channel(span, frame / self.frames, errors / self.frames)

@@ -4,18 +4,19 @@ Beside each clean plane, the network was trained to give that plane's real error
 errs by that much, and by its own distance from the network's.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from poissonrec.imaging.data.arrays import Volume
+from poissonrec.imaging.data.arrays import Volume, as_volume
 from poissonrec.imaging.model.likelihood import Likelihood
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.smoothing import smooth
 from poissonrec.imaging.priors.learned.network import Condition, run_network
 from poissonrec.imaging.priors.learned.prior import Learned
 from poissonrec.imaging.priors.table import may_be_trained
-from poissonrec.imaging.solver.estimator import SolverSettings
+from poissonrec.imaging.solver.estimator import SolverSettings, run_estimator
 from poissonrec.imaging.solver.fit import fit
 from poissonrec.imaging.solver.methods import METHODS
 
@@ -25,6 +26,8 @@ MOST_SAVED, SAVING_WIDTH = 0.7, 3.0
 # few photons. Its variance is weighed by a constant, an edge's term and a darkness term, without
 # blur and with it. They were fitted on the training scenes, then raised for finer textures.
 CALIBRATION = {False: (0.85, 1.0, 0.4), True: (1.1, 3.5, 1.8)}
+# So many repeats give an error to within a tenth.
+REPEATS = 50
 
 
 class _Recorder:
@@ -79,8 +82,21 @@ def _calibrated(observation: Observation, frame: Volume, variance: Volume) -> Vo
     return np.asarray(weight * variance + edge * np.minimum(slopes, variance), np.float32)
 
 
+def _by_repeats(observation: Observation, solver: SolverSettings, scene: Volume) -> Volume:
+    """Unknowns that make no picture are solved for again, from counts drawn from the result."""
+    draws = np.random.default_rng(0).poisson(
+        observation.expected(scene), (REPEATS, *observation.counts.shape)
+    )
+    again = (
+        run_estimator(solver, replace(observation, counts=as_volume(each))).scene for each in draws
+    )
+    return np.asarray(np.mean([np.square(each - scene) for each in again], 0))
+
+
 def scene_variance(observation: Observation, solver: SolverSettings, scene: Volume) -> Volume:
     """In photons squared, over the frame."""
+    if not observation.operator.overlays and scene.shape[:2] == (1, 1):
+        return _by_repeats(observation, solver, scene)
     reference, errors = _by_the_network(observation)
     variance = _calibrated(observation, reference, np.square(errors))
     distance = np.square(observation.operator.crop(scene) - reference)

@@ -8,6 +8,7 @@ from astropy.io import fits
 from instrument_files import xisf
 from numpy.testing import assert_allclose, assert_array_equal
 
+import poissonrec
 from poissonrec import InputError, read_image, write_image
 from poissonrec.io import open_image
 from poissonrec.io.reading import list_contents
@@ -113,3 +114,12 @@ def test_xisf_has_the_sky_of_its_properties_and_never_of_its_keywords(tmp_path):
     write_image(tmp_path / "a.fits", read_image(path))
     sky = sky_coordinates(read_image(tmp_path / "a.fits"), np.array([4.5, 0]), np.array([2.5, 0]))
     assert_allclose([sky["ra"], sky["dec"]], [[80, 79.995], [0, 0.0045]], atol=1e-7, rtol=0)
+
+
+def test_three_unnamed_planes_serve_as_a_psfs_depth_or_as_frames(tmp_path, rng):
+    fits.writeto(psf := tmp_path / "psf.fits", np.ones((3, 3, 3)))
+    fits.writeto(frames := tmp_path / "frames.fits", rng.poisson(20, (3, 24, 24)).astype(np.int16))
+    quick = {"prior": "none", "iterations": 1}
+    result = poissonrec.reconstruct(rng.poisson(20, (6, 16, 16)), psf, axes="ZYX", **quick)
+    assert (result.psf.shape, result.warnings) == ((3, 3, 3), [])
+    assert poissonrec.reconstruct(frames, combine_frames=True, **quick).image.shape == (24, 24)

@@ -127,5 +127,5 @@ def test_the_record_is_plain_json_with_versions(tmp_path):
     settings = {"gain": np.float32(2), "kl": np.inf, "psf": Path("a.tif"), "offset": np.zeros(2)}
     write_image(tmp_path / "a.png", np.eye(3), settings=settings)
     record = json.loads(read_image(tmp_path / "a.png").carried.record)
-    assert (record["format"], record["version"]) == (1, poissonrec._version.__version__)
+    assert (record["format"], record["version"]) == (2, poissonrec._version.__version__)
     assert record["settings"] == {"gain": 2, "kl": None, "psf": "a.tif", "offset": [0, 0]}

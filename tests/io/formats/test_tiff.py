@@ -35,7 +35,7 @@ def test_a_hyperstack_stays_a_hyperstack(tmp_path, hyperstack):
         imagej = tiff.imagej_metadata
     assert (imagej["spacing"], imagej["unit"], len(imagej["LUTs"])) == (0.3, "um", 2)
     assert imagej["Labels"] == ["DAPI", "<b>x</b>"] * 4
-    assert imagej["Info"].startswith('Objective = 60x\npoissonrec = {"format":1,')
+    assert imagej["Info"].startswith('Objective = 60x\npoissonrec = {"format":2,')
 
 
 def test_ome_output_is_read_by_another_library(tmp_path, hyperstack):

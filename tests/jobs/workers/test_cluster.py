@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 import pytest
 from distributed import Client
 from scenes import discs
+from skimage.restoration import denoise_tv_chambolle
 
 from poissonrec import InputError, read_image, restore_batch, write_image
 from poissonrec.imaging.options import Options
@@ -123,6 +125,23 @@ def test_workers_without_the_storage_or_the_version_are_refused(servers, tmp_pat
         monkeypatch.setattr(cluster, "__version__", "99")
         with pytest.raises(InputError, match="install 99"):
             connected.check_workers(tmp_path)
+
+
+def test_a_part_that_cannot_travel_is_refused_and_one_that_can_is_run(servers, save, tmp_path):
+    lock = threading.Lock()
+
+    def locked(image, sigma):
+        with lock:
+            return image
+
+    def restore(prior):
+        options = {"prior": prior, "strength": 1, "scheduler": servers.address}
+        return restore_batch(save("a.tif"), tmp_path / "out", **options)
+
+    with pytest.raises(InputError, match="the prior locked cannot be sent"):
+        restore(locked)
+    assert not list((tmp_path / "out").glob("*.tif"))
+    assert restore(denoise_tv_chambolle).files[0]["prior"] == "denoise_tv_chambolle"
 
 
 def test_a_scheduler_that_does_not_answer(cli, save, monkeypatch):
