@@ -48,7 +48,7 @@ class Group:
     psf: Psf | None = None
     # None leaves the channels as they are.
     solver: SolverSettings | None = None
-    # Whether the scene is modelled as points on smooth light.
+    # Whether points are drawn as such, apart from the field.
     has_points: bool = False
     # What sources are fitted by, where there is no blur to undo.
     source_psf: Psf | None = None

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from poissonrec.imaging.blind.sample import Sample
 from poissonrec.imaging.psf.kernel import widths
+from poissonrec.imaging.psf.peaks import local_maxima
 from poissonrec.imaging.psf.shapes import moffat_profile
 
 Floats = NDArray[np.float64]
@@ -91,9 +92,8 @@ def _peaks(counts: NDArray[np.float32], noise: float) -> tuple[NDArray[np.intp],
         # About the norm of the band's filter.
         band *= band > LEAST_HEIGHT * deviation * 0.55 / (3.5 * width) ** (counts.ndim / 2)
     best, scale = bands.max(0), np.array(scales)[bands.argmax(0)]
-    high = (best > 0) & (best == ndimage.maximum_filter(best, 5))
-    order = np.argsort(-best[high], kind="stable")
-    return np.argwhere(high)[order], best[high][order], WIDTH_A_SCALE * scale[high][order]
+    places = local_maxima(best, best > 0, [2] * best.ndim)
+    return places, best[tuple(places.T)], WIDTH_A_SCALE * scale[tuple(places.T)]
 
 
 def find_stamps(sample: Sample, deep: bool, most: int) -> Iterator[Stamp]:

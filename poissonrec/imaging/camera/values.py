@@ -17,6 +17,8 @@ OFF_GRID = 0.01
 LEAST_LEVELS = 15
 # More white patches than this share are noise; in a drawing, this share of neighbours are equal.
 MOST_WHITE, LEAST_EQUAL = 0.3, 0.35
+# Compression flattens small blocks of noise too. A drawing's areas are wider than this.
+FAR, LEAST_FAR_EQUAL = 8, 0.05
 # Compression leaves dim noise a few levels in small flat patches, so there it takes more.
 DIM_LEVELS, LEAST_EQUAL_IF_DIM = 32, 0.85
 
@@ -74,10 +76,13 @@ def is_drawing(planes: Sequence[NDArray[Any]], varying: Patches, values: Values)
     if white.size and white.mean() > MOST_WHITE:
         return False
     dim = values.high - values.low < DIM_LEVELS * (values.step or 0)
-    equal = compared = 0
+    equal = far_equal = compared = 0
     for plane in planes:
         lit = plane > np.fmin.reduce(plane, axis=None)
         for image, marked in ((plane, lit), (plane.T, lit.T)):
             equal += int(np.count_nonzero((image[1:] == image[:-1]) & marked[1:]))
+            far_equal += int(np.count_nonzero((image[FAR:] == image[:-FAR]) & marked[FAR:]))
             compared += int(np.count_nonzero(marked[1:]))
+    if far_equal < LEAST_FAR_EQUAL * compared and min(planes[0].shape) > 4 * FAR:
+        return False
     return equal >= (LEAST_EQUAL_IF_DIM if dim else LEAST_EQUAL) * compared

@@ -25,7 +25,9 @@ def over_scene(observation: Observation, scene: Volume) -> Observation:
     even = seen / np.maximum(operator.even, tiny)
     pull = operator.back_project((observation.counts - model) / weights * even)
     passed = abs(np.fft.fftn(operator.kernel, operator.scene_shape, (0, 1, 2)))
-    error = np.fft.ifftn(np.fft.fftn(pull) * passed / (operator.power + 1e-4)).real / share
+    # The kernel has no negative lobes, so it passes fine detail that the operator does not.
+    power = np.maximum(operator.power, passed**2) + 1e-4
+    error = np.fft.ifftn(np.fft.fftn(pull) * passed / power).real / share
     reach = operator.back_project(seen.astype(np.float32))
     variance = operator.back_project(model * even / weights**2) / np.maximum(reach, tiny) / share**2
     variance, error, inside = map(operator.crop, (variance, error, reach > tiny))

@@ -1,15 +1,17 @@
-"""Whether an image is one of points. A photograph's highlights must not pass for them."""
+"""Whether points are worth a part of their own in the picture. They are listed either way.
+
+Drawn as points, a photograph's highlights cost it up to 1.2 dB and the knots of fibres 2.5.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.points.fitting import PointField
+from poissonrec.imaging.points.judging import judge
 from poissonrec.imaging.points.peaks import find_peaks, matched
-from poissonrec.imaging.points.widening import widening
 
 # An image is judged by so many peaks of this height, fitted by so many steps.
 MOST_JUDGED, CLEAR, STEPS = 100, 5.5, 4
@@ -20,25 +22,27 @@ LOPSIDED, DOMINANT = 3.0, 1.5
 SHARP_EXCESS, LOOSEST = 0.2, 0.3
 
 
-def _powers(deviations: Volume) -> NDArray[np.float64]:
+def _powers(field: PointField) -> NDArray[np.float64]:
     """Of the peaks and of the troughs, beyond what noise gives them."""
+    deviations = matched(field, field.model)[0]
     above, below = np.maximum(deviations, 0), np.minimum(deviations, 0)
     return np.array([np.square(side).sum(dtype=float) - side.size / 2 for side in (above, below)])
 
 
 def has_points(samples: Sequence[Observation]) -> bool:
     fields = [PointField(observation) for observation in samples]
-    before = sum(_powers(matched(field)[1]) for field in fields)
+    before = sum(map(_powers, fields))
     if np.dot(before, (1, -LOPSIDED)) < 0:
         return False
     excesses, errors = list[float](), list[float]()
     for field in fields:
-        if len(peaks := find_peaks(field, CLEAR)):
+        if len(peaks := find_peaks(field)[0]):
             peaks = field.fit(peaks[np.argsort(-peaks[:, 0])[:MOST_JUDGED]], STEPS)
-            wider = widening(field, peaks)
-            excesses += list(wider.excess.mean(1))
-            errors += list(wider.error.mean(1))
-    left = np.sum([_powers(matched(field)[1]) for field in fields])
+            seen = judge(field, peaks, placed=True)
+            seen = seen[seen.significance * seen.roughness > CLEAR]
+            excesses += list(seen.excess.mean(1))
+            errors += list(seen.excess_error.mean(1))
+    left = np.sum(list(map(_powers, fields)))
     if not excesses or np.sum(before) - left < DOMINANT * left:
         return False
     weights = 1 / np.square(np.hypot(errors, SHARP_EXCESS))

@@ -3,12 +3,15 @@
 The smooth light is held stiff meanwhile: it is the local mean of what the points leave over.
 """
 
+import math
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec import engine
 from poissonrec.engine.parts import Array
-from poissonrec.imaging.data.arrays import Volume
+from poissonrec.imaging.data.arrays import Floats, Volume
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.operators.smoothing import smooth, weighted_smooth
 from poissonrec.imaging.points.stamps import PointImager, Points
@@ -18,6 +21,8 @@ SKY_WIDTHS, WIDEST_SKY = 2.0, 12.0
 # No PSF is known better than this share of its light, which tests of a bright point allow for.
 # Its faint rim is known even less well, so that light is first spread by its own width.
 PSF_ERROR = 0.02
+# Its real error is read off so many points, whose noise must be under this share of their light.
+MOST_COMPARED, SHOWN_ERROR, MOST_ERROR = 40, 0.08, 0.15
 # One step moves a point by at most this many widths, and leaves it this share of its flux.
 LONGEST_MOVE, LEAST_KEPT = 0.25, 0.2
 DAMPING, LEAST_PHOTONS = 1e-3, 1e-3
@@ -31,45 +36,91 @@ class PointField(engine.Geometry):
     def __init__(self, observation: Observation) -> None:
         self.observation, self.imager = observation, PointImager(observation.operator)
         self.exposure = observation.weights
-        if observation.saturated is not None:
-            self.exposure = self.exposure * (1 - observation.saturated)
+        if observation.saturated is not None and observation.saturated.any():
+            from scipy import ndimage
+
+            # Charge that overflows ends in a pixel beside the full ones.
+            self.exposure = self.exposure * (
+                1 - ndimage.maximum_filter(observation.saturated, (1, 3, 3))
+            )
         self.noise_power = observation.spectrum.power_through(self.imager.core)
         self.sky_width = min(SKY_WIDTHS * float(self.imager.widths[1:].mean()), WIDEST_SKY)
-        # The points' light at an exposure of 1, and the variance that a wrong PSF adds to it.
-        self._rate = self.doubt = np.zeros_like(observation.counts)
+        # Expected counts: the points', and the field's departure from smooth light under them. And
+        # the variance that a wrong PSF may add.
+        self.light = self.relief = self.doubt = np.zeros_like(observation.counts)
+        # By what share of their light the brightest points are seen to differ from the PSF.
+        self.psf_error = 0.0
+        # How often each kind of field has been found under a point.
+        self.textures_seen: Floats | float = 0.0
         self._last_step = np.inf
-        self._mean_of_rest(np.ones_like(self._rate))
+        self._mean_of_rest(np.ones_like(self.light))
+
+    @property
+    def tolerance(self) -> float:
+        return math.hypot(PSF_ERROR, self.psf_error)
 
     def _mean_of_rest(self, trust: Volume) -> None:
-        observation, light = self.observation, self.observation.weights * self._rate
+        observation = self.observation
         trust = trust * (self.exposure > 0)
-        rest = (observation.signal - light) * trust
+        rest = (observation.signal - self.light) * trust
         sky = weighted_smooth(rest, self.exposure * trust, self.sky_width, observation.deep)
         sky *= observation.weights
         if observation.background is not None:
             sky += observation.background
-        # Expected counts: all but the points', and all.
         self.smooth = np.maximum(sky, np.float32(LEAST_PHOTONS))
-        self.model = self.smooth + light
+        self.others = np.maximum(self.smooth + self.relief, LEAST_KEPT * self.smooth)
+        self.model = self.others + self.light
+        vars(self).pop("variance", None)
 
-    @property
-    def residual(self) -> Volume:
-        return np.asarray((self.observation.counts - self.model) * (self.exposure > 0))
+    def blurred(self, volume: Volume, sigmas: float) -> Volume:
+        return smooth(volume, sigmas * float(self.imager.sigmas[1:].mean()), 0 in self.imager.free)
 
-    def weighting(self, *, forgiving: bool = False) -> tuple[Volume, Volume]:
+    @cached_property
+    def variance(self) -> Volume:
+        """Of each pixel's photons, which at a rim are more than the smooth light."""
+        rest = self.blurred((self.observation.counts - self.light) * (self.exposure > 0), 2)
+        return np.maximum(self.smooth, rest) + self.light
+
+    def weighting(self) -> tuple[Volume, Volume]:
         """What each pixel says of a rate added to it: the score, and the precision."""
-        variance = self.model + self.doubt if forgiving else self.model
-        weight = self.exposure / variance
-        return weight * self.residual, weight * self.exposure
+        weight = self.exposure / (
+            self.model + np.float32((self.psf_error / self.tolerance) ** 2) * self.doubt
+        )
+        return weight * (self.observation.counts - self.model), weight * self.exposure
 
     def place(self, points: Points) -> None:
-        self._rate = self.imager.light(points)
-        light = self.observation.weights * self._rate
-        spread = smooth(light, float(self.imager.sigmas[1:].mean()), 0 in self.imager.free)
-        self.doubt = np.square(PSF_ERROR * np.maximum(light, spread))
+        self.light = light = self.observation.weights * self.imager.light(points)
+        self.doubt = np.square(
+            np.float32(self.tolerance) * np.maximum(light, self.blurred(light, 1))
+        )
         # With a photon added, or a dark sky would be read only where there is no light at all.
         sky = self.smooth + 1
         self._mean_of_rest(sky / (sky + light + self.doubt))
+
+    def lay_relief(self, points: Points, reliefs: Volume) -> None:
+        """Where stamps overlap, each has a say by its point's light."""
+        if not len(points):
+            self.relief = np.zeros_like(self.light)
+            return
+        stamps = self.imager.stamps(points)
+        says = abs(stamps.images[:, 0]) / self.imager.core.max() + np.float32(0.02)
+        total, weight = (stamps.added(each) for each in (says * reliefs, says))
+        self.relief = total / np.maximum(weight, np.float32(0.02))
+
+    def measure_psf_error(self, points: Points) -> None:
+        """From the best-fitting of those bright enough to show a few per cent."""
+        stamps = self.imager.stamps(points[np.argsort(-points[:, 0])[:MOST_COMPARED]])
+        seen = np.maximum(stamps.images[:, 0], 0) * (stamps.cut(self.exposure) > 0)
+        left = np.square(self.observation.counts - self.smooth - self.light)
+        parts = (
+            left - self.noise_power * self.variance,
+            self.light**2,
+            self.noise_power * self.variance,
+        )
+        excess, light, noise = ((seen * stamps.cut(part)).sum((1, 2, 3), float) for part in parts)
+        shown = light * SHOWN_ERROR**2 > noise
+        share = np.quantile((excess - 0.3 * noise)[shown] / light[shown], 0.4) if shown.any() else 0
+        self.psf_error = min(math.sqrt(max(share, 0)), MOST_ERROR)
 
     def __call__(self, points: Array) -> Array:
         """The gradient by each flux, and by each flux times a move."""

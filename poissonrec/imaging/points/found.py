@@ -4,18 +4,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from poissonrec.imaging.data.arrays import Volume
+from poissonrec.imaging.data.arrays import Floats, Volume
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.points.drawing import draw
 from poissonrec.imaging.points.stamps import Points
+
+FLAGS = ("saturated", "blended", "extended", "edge")
+QUALITIES = ("significance", "misfit", *FLAGS)
 
 
 @dataclass(frozen=True)
 class Found:
     points: Points
     errors: Points
-    # The points' expected counts, and the observation as it would be without them.
+    # A column for each of `QUALITIES`.
+    qualities: Floats
+    # Which are taken out of the scene. The others are only listed.
+    apart: NDArray[np.bool_]
+    # Those points' expected counts, and the observation as it would be without them.
     light: Volume | None
     rest: Observation
 
@@ -24,7 +32,7 @@ class Found:
         """The points as pixels of the frame, and the variance of those."""
         if self.light is None:
             return 0.0, 0.0
-        return draw(self.points, self.errors, self.light.shape)
+        return draw(self.points[self.apart], self.errors[self.apart], self.light.shape)
 
     def over(self, scene: Volume) -> Volume:
         """The whole scene, given its smooth part."""
@@ -55,4 +63,11 @@ def without_points(
 
 
 def no_points(observation: Observation) -> Found:
-    return Found(np.zeros((0, 4)), np.zeros((0, 4)), None, observation)
+    return Found(
+        np.zeros((0, 4)),
+        np.zeros((0, 4)),
+        np.zeros((0, len(QUALITIES))),
+        np.zeros(0, bool),
+        None,
+        observation,
+    )

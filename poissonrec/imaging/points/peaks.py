@@ -1,44 +1,57 @@
-"""Where one more point would raise the likelihood most: the matched filter and its peaks."""
+"""Where one more point might stand: the peaks of a matched filter."""
+
+import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.operators.smoothing import smooth
 from poissonrec.imaging.points.fitting import PointField
 from poissonrec.imaging.points.stamps import Points
+from poissonrec.imaging.psf.peaks import local_maxima
 
-# Troughs this much deeper than noise leaves them are the scene's texture, which a peak must clear.
-TEXTURE, TEXTURE_WIDTHS = 1.3, 1.5
+# The filter is tried as it is, and less what it gives this many sigmas around, which takes out
+# most of a rough field. A peak must reach so many standard deviations of each.
+AROUND, TRIED, TRIED_FINE = 1.5, 4.2, 3.0
+# The troughs around a peak show the field's texture, of which it must reach this many times.
+TEXTURE, TEXTURE_WIDTHS = 2.2, 1.5
 
 
-def matched(field: PointField) -> tuple[Volume, Volume]:
-    """The flux that one more point would have at each pixel, and that over its error."""
-    core, shape = field.imager.core, field.imager.shape
-    filters = blur(np.flip(core), shape), blur(np.flip(np.square(core)), shape)
+def matched(field: PointField, variance: Volume) -> tuple[Volume, Volume]:
+    """The flux of a point at each pixel over its error, and one over that error."""
+    imager, observation = field.imager, field.observation
+    core, residual = imager.core, observation.counts - field.smooth - field.light
+    # A full pixel counts for as long as the model is under it.
+    exposure = np.where(residual > 0, observation.weights, field.exposure)
+    weight = exposure / (np.float32(field.noise_power) * variance + field.doubt)
     margins = [(size // 2, size // 2) for size in core.shape]
-    pull, weight = (
-        each.project(np.pad(part, margins))
-        for each, part in zip(filters, field.weighting(forgiving=True), strict=True)
+    pull, precision = (
+        blur(np.flip(kernel), imager.shape).project(np.pad(part, margins))
+        for kernel, part in ((core, weight * residual), (np.square(core), weight * exposure))
     )
-    weight = np.maximum(weight, np.float32(1e-4 * weight.max() + 1e-30))
-    return pull / weight, pull / np.sqrt(weight * np.float32(field.noise_power))
+    root = np.sqrt(np.maximum(precision, np.float32(1e-4 * precision.max() + 1e-30)))
+    return pull / root, root
 
 
-def texture_of(field: PointField, squares: Volume) -> Volume:
-    """How many times the noise the scene's own unevenness is, and at least 1."""
-    mean = smooth(squares, TEXTURE_WIDTHS * field.sky_width, field.observation.deep)
-    return np.asarray(np.maximum(np.sqrt(abs(mean)) / np.float32(TEXTURE), 1))
-
-
-def find_peaks(field: PointField, threshold: float) -> Points:
-    """Maxima of the matched filter that clear the noise and the texture around them."""
-    flux, deviations = matched(field)
-    # Points not yet found raise only peaks, so the texture is read from the troughs.
-    high = deviations > threshold * texture_of(field, 2 * np.square(np.minimum(deviations, 0)))
-    if high.any():
-        from scipy import ndimage
-
-        size = [3 if axis in field.imager.free else 1 for axis in range(3)]
-        high &= deviations == ndimage.maximum_filter(deviations, size)
-    return np.column_stack([flux[high], np.argwhere(high)]).astype(float)
+def find_peaks(field: PointField) -> tuple[Points, NDArray[np.bool_]]:
+    """With the flux that each would have on smooth light; and which stand out of the texture."""
+    imager, observation, (height, root) = (
+        field.imager,
+        field.observation,
+        matched(field, field.variance),
+    )
+    flux = height / root
+    # For a Gaussian PSF, the difference keeps this share of the noise's variance.
+    axes = len(imager.free) / 2
+    kept = 1 - 2 * (1 + AROUND**2 / 2) ** -axes + (1 + AROUND**2) ** -axes
+    fine = (flux - field.blurred(flux, AROUND)) * root / np.float32(math.sqrt(kept))
+    troughs = smooth(
+        2 * np.square(np.minimum(fine, 0)), TEXTURE_WIDTHS * field.sky_width, observation.deep
+    )
+    high = ((height > TRIED) & (fine > 1)) | (fine > TRIED_FINE)
+    places = local_maxima(fine + height / 2, high, [int(axis in imager.free) for axis in range(3)])
+    at = tuple(places.T)
+    peaks = np.column_stack([np.maximum(flux[at], fine[at] / root[at]), places]).astype(float)
+    return peaks, np.square(fine[at]) > TEXTURE**2 * (troughs[at] - 1)

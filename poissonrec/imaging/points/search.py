@@ -1,72 +1,77 @@
-"""Find the points in an observation: brightest first, then what their removal lays bare."""
+"""Find the points in an observation: the clearest first, then what their removal lays bare."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from poissonrec.imaging.data.arrays import Floats, Volume
 from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.points.fitting import PointField
-from poissonrec.imaging.points.found import Found, no_points, without_points
-from poissonrec.imaging.points.peaks import find_peaks, matched, texture_of
+from poissonrec.imaging.points.found import QUALITIES, Found, no_points, without_points
+from poissonrec.imaging.points.judging import Judgement, judge
+from poissonrec.imaging.points.peaks import find_peaks
 from poissonrec.imaging.points.stamps import Points
-from poissonrec.imaging.points.widening import widening
 
-# Standard deviations at which a peak is tried, and at which a fitted point is kept. Noise passes
-# the second about once in a million pixels of a plane.
-TRIED, KEPT = 4.2, 4.6
+# In standard deviations: a point's flux against the noise alone and against the field too, and the
+# evidence for it. At the first it is tried and at the second kept, which noise passes about once in
+# a million pixels of a plane. One that failed alone needs the third among its neighbours.
+TRIED, KEPT, TOGETHER = (4.0, 3.0, 3.3), (4.6, 3.5, 4.25), (6.0, 5.0, 5.0)
 # A stack has more places for noise to peak in.
 DEEP_EXTRA = 0.3
-MOST_ROUNDS, ROUND_STEPS, LAST_STEPS = 8, 4, 12
+MOST_ROUNDS, ROUND_STEPS, LAST_STEPS = 10, 3, 8
+# The search ends with a round that adds less than this share of points.
+LEAST_GROWTH = 0.01
 # In widths of the PSF: points nearer than the first are one, and none is added within the second
-# of another, or within the third of something that is no point.
-SAME, CROWDED, OBJECT_REACH = 0.3, 0.5, 2.0
-# Amid texture, a point's excess of variance must be known to this share.
-SURELY_SHARP = 0.1
+# of another, or within the third of something that is no point. Within the last they are blended.
+SAME, CROWDED, OBJECT_REACH, BLENDED = 0.3, 0.5, 2.0, 1.5
+# Within so many widths of a point, what looks like texture may be more points.
+CROWD = 5.0
+# An excess of variance counts from this many standard errors, and these shares of the PSF's own.
+WIDER, LEAST_PAIR, LEAST_OBJECT = 4.0, 0.1, 0.25
+# A pair is wider along one line only; across it, by less than this share of that.
+ACROSS_PAIR = 0.4
+# On a field rougher than this, a point is drawn only if its excess is known to this share.
+SMOOTH, SURELY_SHARP = 1.1, 0.1
+# Rims and filaments are no Gaussian texture, and spots added to them scatter as if it were rougher.
+ROUGH_POWER = 1.5
+# The flux of a saturated point is in doubt by this share of what the full pixels hide.
+HIDDEN_ERROR = 0.05
 
 
-def _believed(field: PointField, points: Points) -> NDArray[np.bool_]:
-    """Which points are in the frame, look like one, and clear what is unexplained around them."""
-    texture = texture_of(field, np.square(matched(field)[1]))
-    pixels = np.rint(points[:, 1:]).clip(0, np.array(texture.shape) - 1).astype(int)
-    around = texture[tuple(pixels.T)]
-    wider, high = widening(field, points), _surprise(field, points) > KEPT * around**2
-    clear = (around == 1) | (high & (wider.error.mean(1) < SURELY_SHARP))
-    inside = (abs(2 * points[:, 1:] + 1 - texture.shape) < texture.shape).all(1)
-    return np.asarray(wider.is_point & clear & inside)
+def _is_wider(seen: Judgement, least: float) -> NDArray[np.bool_]:
+    return np.asarray(seen.excess[:, -1] > np.maximum(WIDER * seen.excess_error[:, -1], least))
 
 
-def _scaled(field: PointField, points: Points) -> NDArray[np.float64]:
-    """Places in widths of the PSF. Planes that are blurred alone are far apart."""
-    widths = [w if a in field.imager.free else 1e-3 for a, w in enumerate(field.imager.widths)]
-    return np.asarray(points[:, 1:] / widths)
+def _is_pair(seen: Judgement) -> NDArray[np.bool_]:
+    narrow = seen.excess[:, -2] < ACROSS_PAIR * seen.excess[:, -1] + seen.excess_error[:, -2]
+    return np.asarray(_is_wider(seen, LEAST_PAIR) & narrow)
 
 
-def _clear_of(field: PointField, new: Points, others: Points, reach: float) -> Points:
-    if not (len(new) and len(others)):
-        return new
-    return np.asarray(new[KDTree(_scaled(field, others)).query(_scaled(field, new))[0] > reach])
-
-
-def _surprise(field: PointField, points: Points) -> NDArray[np.float64]:
-    """The root of twice the log-likelihood that each point adds: with few photons, its
-    flux over its error would overrate it."""
-    stamps = field.imager.stamps(points)
-    exposure, counts, model = (
-        stamps.cut(part) for part in (field.exposure, field.observation.counts, field.model)
+def _passes(field: PointField, seen: Judgement, least: tuple[float, ...]) -> NDArray[np.bool_]:
+    """A defect that is sharper than the optics allow does not."""
+    defect = seen.excess[:, -1] < -np.maximum(WIDER * seen.excess_error[:, -1], 2 * LEAST_OBJECT)
+    heights = np.column_stack(
+        [seen.significance * seen.roughness, seen.significance, seen.evidence]
     )
-    own = np.maximum(stamps.images[:, 0] * points[:, :1, None, None] * exposure, 0)
-    without = np.maximum(model - own, stamps.cut(field.smooth)) + 1e-30
-    gains = (counts * np.log1p(own / without) - own).sum((1, 2, 3))
-    return np.asarray(np.sqrt(np.maximum(2 * gains, 0) / field.noise_power))
+    return np.asarray(
+        (heights > np.add(least, DEEP_EXTRA * (0 in field.imager.free))).all(1) & ~defect
+    )
 
 
-def _pruned(field: PointField, points: Points, threshold: float) -> Points:
-    """Without the doubtful points, and with one point for any two that have met."""
-    if not len(points):
-        return points
-    surprise, points = _surprise(field, points), points.copy()
-    kept = surprise > threshold
-    for pair in KDTree(_scaled(field, points)).query_pairs(SAME, output_type="ndarray"):
+def _tree(field: PointField, points: Points) -> KDTree:
+    """Of places in widths of the PSF. Planes that are blurred alone are far apart."""
+    widths = [w if a in field.imager.free else 1e-3 for a, w in enumerate(field.imager.widths)]
+    return KDTree(points[:, 1:] / widths)
+
+
+def _nearest(field: PointField, new: Points, others: Points) -> Floats:
+    return np.asarray(_tree(field, others).query(_tree(field, new).data)[0])
+
+
+def _merged(field: PointField, points: Points) -> Points:
+    """With one point for any two that have met."""
+    kept = np.ones(len(points), bool)
+    for pair in _tree(field, points).query_pairs(SAME, output_type="ndarray"):
         fainter, brighter = pair[np.argsort(points[pair, 0])]
         if kept[pair].all():
             points[brighter, 0] += points[fainter, 0]
@@ -74,39 +79,94 @@ def _pruned(field: PointField, points: Points, threshold: float) -> Points:
     return np.asarray(points[kept])
 
 
-def _grown(field: PointField, points: Points, threshold: float) -> Points:
-    """With pairs split in two, and new peaks added."""
-    new = _clear_of(field, find_peaks(field, threshold), points, CROWDED)
-    if not len(points):
-        return new
-    wider = widening(field, points)
-    pair = wider.is_pair
-    new = _clear_of(field, new, points[pair | ~wider.is_point], OBJECT_REACH)
-    apart = wider.direction[pair] * np.sqrt(np.minimum(wider.excess[pair, -1:], 1))
-    halves = [
-        np.column_stack([points[pair, 0] / 2, points[pair, 1:] + side * apart]) for side in (-1, 1)
-    ]
-    return np.concatenate([points[~pair], *halves, new])
+def _halves(pairs: Points, seen: Judgement) -> list[Points]:
+    apart = seen.direction * np.sqrt(np.minimum(seen.excess[:, -1:], 1))
+    return [np.column_stack([pairs[:, 0] / 2, pairs[:, 1:] + side * apart]) for side in (-1, 1)]
+
+
+def _grown(field: PointField, points: Points, reliefs: Volume, objects: Points) -> Points:
+    """With the peaks that pass added, and the field's relief laid under all."""
+    new, clear = find_peaks(field)
+    apart = _nearest(field, new, points)
+    tried = (clear | (apart < CROWD)) & (apart > CROWDED)
+    if not len(new := new[tried & (_nearest(field, new, objects) > OBJECT_REACH)]):
+        return points
+    seen = judge(field, new, placed=False)
+    alone = _passes(field, seen, TRIED)
+    new[alone, 0] = seen.flux[alone]
+    points = np.concatenate([points, new[alone]])
+    reliefs = np.concatenate([reliefs, seen.relief[alone]]) if len(reliefs) else seen.relief[alone]
+    # In a crowd each point is the others' rough field, so the failures are tried together.
+    failed = ~alone & ~seen.is_straight & (new[:, 0] > TRIED[0] * seen.smooth_error)
+    if len(new := new[failed & (_nearest(field, new, points) < CROWD)]):
+        field.lay_relief(points[:0], reliefs[:0])
+        moved, new = np.split(field.fit(np.concatenate([points, new]), ROUND_STEPS), [len(points)])
+        new = new[_passes(field, judge(field, new, placed=True), TOGETHER)]
+        beside = _nearest(field, points, new) < CROWD
+        points, reliefs = np.concatenate([points[~beside], moved[beside], new]), reliefs[~beside]
+    field.lay_relief(points[: len(reliefs)], reliefs)
+    return points
+
+
+def _settled(field: PointField, points: Points, steps: int) -> tuple[Points, Judgement]:
+    """Fitted together, without those that then fail."""
+    points = _merged(field, field.fit(points, ROUND_STEPS))
+    field.place(points)
+    field.measure_psf_error(points)
+    seen = judge(field, points, placed=True)
+    kept = _passes(field, seen, KEPT)
+    field.lay_relief(points[kept], seen.relief[kept])
+    return field.fit(points[kept], steps), seen[kept]
 
 
 def find_points(observation: Observation) -> Found:
-    field, points = PointField(observation), np.zeros((0, 4))
-    extra = DEEP_EXTRA * (0 in field.imager.free)
+    field = PointField(observation)
+    points = grown = objects = np.zeros((0, 4))
+    reliefs = np.zeros(0, np.float32)
     for _ in range(MOST_ROUNDS):
-        before, grown = len(points), _grown(field, points, TRIED + extra)
+        before, grown = len(points), _grown(field, grown, reliefs, objects)
         if len(grown) == before:
             break
-        points = _pruned(field, field.fit(grown, ROUND_STEPS), KEPT + extra)
-        points = field.fit(points, ROUND_STEPS)
-        if len(points) <= before:
+        points, seen = _settled(field, grown, 1)
+        if len(points) <= (1 + LEAST_GROWTH) * before:
             break
-    if not len(points):
-        return no_points(observation)
-    points = field.fit(points, LAST_STEPS)
-    kept = _believed(field, points)
-    light = observation.weights * field.imager.light(points[kept])
-    others = np.maximum(field.model - light, field.smooth)
-    # What was not believed to be a point keeps its light, doubt or no doubt.
-    doubt = field.doubt * np.square(field.smooth / others)
-    rest = without_points(observation, light, others, doubt)
-    return Found(points[kept], field.errors(points)[kept], light, rest)
+        pair = _is_pair(seen)
+        grown = np.concatenate([points[~pair], *_halves(points[pair], seen[pair])])
+        reliefs = np.concatenate([seen.relief[~pair], *[0 * seen.relief[pair]] * 2])
+        objects = points[pair | _is_wider(seen, LEAST_OBJECT)]
+    if len(points):
+        points, seen = _settled(field, points, LAST_STEPS)
+    return _found(field, points, seen) if len(points) else no_points(observation)
+
+
+def _found(field: PointField, points: Points, seen: Judgement) -> Found:
+    observation, imager = field.observation, field.imager
+    stamps, shape = imager.stamps(points), np.array(imager.shape)
+    lost = stamps.cut(observation.weights - field.exposure) > 0
+    hidden = (stamps.images[:, 0] * lost).sum((1, 2, 3))
+    errors = field.errors(points) * seen.roughness[:, None] ** ROUGH_POWER
+    errors[:, 0] = np.hypot(
+        errors[:, 0], points[:, 0] * (HIDDEN_ERROR * hidden + field.psf_error / 2)
+    )
+    margins, tree = np.minimum(points[:, 1:], shape - 1 - points[:, 1:]) + 0.5, _tree(field, points)
+    extended, inside = _is_wider(seen, LEAST_OBJECT), (margins > 0).all(1)
+    qualities = {
+        "significance": seen.significance,
+        "misfit": seen.misfit,
+        "saturated": hidden > 0.01,
+        "blended": tree.query(tree.data, [2])[0][:, 0] < BLENDED,
+        "extended": extended,
+        "edge": (margins < imager.widths)[:, imager.free].any(1),
+    }
+    sure = (seen.roughness < SMOOTH) | (seen.excess_error.mean(1) < SURELY_SHARP)
+    drawn = inside & sure & ~extended
+    light = observation.weights * imager.light(points[drawn])
+    others = np.maximum(field.model - light, field.others)
+    # What is not drawn as a point keeps its light, doubt or no doubt.
+    rest = without_points(
+        observation, light, others, field.doubt * np.square(field.others / others)
+    )
+    table = np.column_stack([qualities[name] for name in QUALITIES])
+    if not drawn.any():
+        light, rest = None, observation
+    return Found(points[inside], errors[inside], table[inside], drawn[inside], light, rest)

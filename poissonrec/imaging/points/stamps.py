@@ -4,13 +4,14 @@ Such a point is six pixels' worth of Lagrange interpolation weights along each b
 keeps its flux, its place and its width. The observation's own operator then blurs it.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from poissonrec.imaging.data.arrays import Volume
+from poissonrec.imaging.data.arrays import Shape, Volume, as_volume
 from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.psf.kernel import marginal, trimmed, widths, window
 
@@ -45,14 +46,30 @@ class Stamps:
 
     images: NDArray[np.float32]
     corners: NDArray[np.intp]
+    shape: Shape
+
+    @cached_property
+    def _under(self) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+        """The flat index of the pixel under each of the stamps' own, and whether there is one."""
+        flat, inside = np.zeros((), np.intp), np.True_
+        for index, size in zip(
+            box_indices(self.corners, self.images.shape[2:]), self.shape, strict=True
+        ):
+            flat, inside = (
+                flat * size + index.clip(0, size - 1),
+                inside & (index >= 0) & (index < size),
+            )
+        return flat, np.asarray(inside)
 
     def cut(self, volume: Volume) -> NDArray[np.float32]:
         """The pixels under each stamp, with zeros outside the volume."""
-        indices, inside = box_indices(self.corners, self.images.shape[2:]), np.True_
-        for index, size in zip(indices, volume.shape, strict=True):
-            inside = inside & (index >= 0) & (index < size)
-        clipped = (index.clip(0, n - 1) for index, n in zip(indices, volume.shape, strict=True))
-        return np.asarray(volume[tuple(clipped)] * inside)
+        return np.asarray(volume.take(self._under[0]) * self._under[1])
+
+    def added(self, values: Volume) -> Volume:
+        """The adjoint of `cut`."""
+        flat, inside = self._under
+        sums = np.bincount(flat.ravel(), (values * inside).ravel(), math.prod(self.shape))
+        return as_volume(sums.reshape(self.shape))
 
 
 class PointImager:
@@ -114,7 +131,7 @@ class PointImager:
             corners.append(first - self._radii[axis])
             derivative = [_spread(images[0], slopes, axis)] if axis in self.free else []
             images = [*(_spread(image, weights, axis) for image in images), *derivative]
-        return Stamps(np.stack(images, axis=1), np.column_stack(corners))
+        return Stamps(np.stack(images, axis=1), np.column_stack(corners), self.shape)
 
 
 def _spread(images: NDArray[np.float32], weights: Points, axis: int) -> NDArray[np.float32]:

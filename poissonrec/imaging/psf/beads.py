@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from poissonrec.errors import InputError
 from poissonrec.imaging.psf.cleaning import MEASURED_TAIL, core, rim, robust_spread, without_noise
 from poissonrec.imaging.psf.kernel import Array, centroid, trimmed, widths, window
+from poissonrec.imaging.psf.peaks import local_maxima
 
 Points = NDArray[np.intp]
 
@@ -59,11 +60,8 @@ def _find_peaks(signal: Array) -> tuple[Points, Array]:
     """Local maxima clear of the noise, brightest first, and their smoothed heights."""
     smooth = ndimage.gaussian_filter(signal, 1.0, mode="constant")
     floor = max(_DETECTION_SIGMAS * robust_spread(smooth), _FAINTEST_BEAD * float(smooth.max()), 0)
-    tops, count = ndimage.label((smooth == ndimage.maximum_filter(smooth, 3)) & (smooth > floor))
-    points = np.argwhere(tops)
-    points = points[np.unique(tops[tuple(points.T)], return_index=True)[1]]
-    points = points[np.argsort(-smooth[tuple(points.T)], kind="stable")[:_MOST_CANDIDATES]]
-    points = points[[not _is_hot_pixel(signal, point) for point in points]] if count else points
+    points = local_maxima(smooth, smooth > floor, [1] * smooth.ndim)[:_MOST_CANDIDATES]
+    points = points[np.array([not _is_hot_pixel(signal, point) for point in points], bool)]
     return points, smooth[tuple(points.T)]
 
 
