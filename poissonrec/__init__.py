@@ -8,6 +8,7 @@ from poissonrec.errors import InputError
 
 if TYPE_CHECKING:
     from poissonrec.imaging.api import reconstruct
+    from poissonrec.imaging.measuring.api import measure
     from poissonrec.imaging.metrics import kl_loss, psnr, ssim
     from poissonrec.imaging.result import Result
     from poissonrec.imaging.simulation import simulate
@@ -20,6 +21,7 @@ __all__ = [
     "Result",
     "__version__",
     "kl_loss",
+    "measure",
     "psnr",
     "read_image",
     "reconstruct",
@@ -36,6 +38,7 @@ _HOMES = {
     "write_image": "io",
     "reconstruct": "imaging.api",
     "restore_batch": "jobs.batch.api",
+    "measure": "imaging.measuring.api",
     "Result": "imaging.result",
     "simulate": "imaging.simulation",
     "kl_loss": "imaging.metrics",

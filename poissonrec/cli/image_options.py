@@ -75,6 +75,12 @@ camera_options = together(
 plain_option = click.option(
     "--plain", is_flag=True, help="Solve the documented objective, with no corrections."
 )
+settings_option = click.option(
+    "--settings",
+    type=PATH,
+    help="An earlier output, or a file of --save-settings. What it holds is not chosen again; "
+    "options given beside it win.",
+)
 solver_options = together(
     click.option(
         "--method",
@@ -93,12 +99,7 @@ solver_options = together(
     click.option("--strength", type=numbers, help="The prior's weight, or auto (the default)."),
     click.option("--iterations", type=int, help="An exact count, in place of the automatic stop."),
     plain_option,
-    click.option(
-        "--settings",
-        type=PATH,
-        help="An earlier output, or a file of --save-settings. What it holds is not chosen again; "
-        "options given beside it win.",
-    ),
+    settings_option,
 )
 detector_options = together(
     camera_options,

@@ -77,6 +77,8 @@ def print_result(result: Result, as_json: bool) -> None:
         rows["frames"] = f"{len(shifts)} combined, " + (
             f"{motion} from the first" if farthest or turn else "still"
         )
+    if result.faintest_spot is not None:
+        rows["spots"] = f"keep half of their light from a flux of {numbers(result.faintest_spot)}"
     if result.tiles > 1:
         rows["tiles"] = f"{result.tiles}, to fit the memory"
     if result.psnr is not None:
@@ -128,5 +130,5 @@ def run(
             progress=progress,
         )
     if page:
-        report.write(result, command_line(), overwrite)
+        result = report.write(result, command_line(), overwrite)
     print_result(result, as_json)

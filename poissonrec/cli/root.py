@@ -23,6 +23,7 @@ from poissonrec.errors import InputError
 COMMANDS = (
     "denoise",
     "deconvolve",
+    "measure",
     "batch",
     "compare",
     "tomography",

@@ -43,6 +43,10 @@ class Result:
         residual_variance: The variance of what was removed, over the noise's. Near 1 is right.
         coarse_residual_variance: The same for sums over 8 x 8 pixels. Above 1, signal was lost.
         noise_left: The share of their fine detail that the quietest parts keep.
+        misfits: Up to 20 patches of 32 x 32 pixels where that is above 4, the worst first: their
+            middle as `x` and `y`, any `z`, `channel` and `frame`, and their own `ratio`.
+        faintest_spot: With `sources=True`, the flux of a spot that keeps half of its light in
+            the picture, in the input's units. None if not even the brightest one tried does.
         psnr, psnr_input, ssim: Against the truth, if one was given; PSNR is in dB.
         output, axes, tiles, seconds: The file written, the axes' letters, the pieces that each
             frame was cut into, and the time taken.
@@ -86,6 +90,8 @@ class Result:
     noise: str = "white"
     coarse_residual_variance: float = 0.0
     noise_left: float = 0.0
+    misfits: list[dict[str, float]] = field(default_factory=list)
+    faintest_spot: Figure | None = None
     psf: NDArray[np.float32] | None = field(default=None, repr=False)
     sources: NDArray[np.void] | None = field(default=None, repr=False)
     uncertainty: NDArray[np.float32] | None = field(default=None, repr=False)
@@ -111,6 +117,8 @@ class Result:
             return "nothing was removed"
         if self.lost_signal or self.residual_variance > MOST_RESIDUAL:
             return "more than the camera's noise was removed: over-smoothed, or a wrong gain or PSF"
+        if self.misfits:
+            return "in places, more than the camera's noise was removed"
         if self.residual_variance < LEAST_RESIDUAL:
             return "less than the camera's noise was removed: over-fitted"
         if self.left_noise:
@@ -122,6 +130,8 @@ class Result:
         left_out = {"image", "average", "history", "psf", "sources", "uncertainty", "settings"}
         if self.shifts is None:
             left_out |= {"shifts", "rotations"}
+        if self.faintest_spot is None:
+            left_out |= {"faintest_spot"}
         if self.psnr is None:
             left_out |= {"psnr", "psnr_input", "ssim"}
         return {name: value for name, value in vars(self).items() if name not in left_out}

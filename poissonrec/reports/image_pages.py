@@ -4,10 +4,13 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from poissonrec.errors import InputError
 from poissonrec.imaging.decide.heldout import FITTED_SHARE
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.faintest import with_faintest_spot
 from poissonrec.jobs.job import Job
 from poissonrec.reports.case import Case
 from poissonrec.reports.comparison import MOST_PICTURED, Comparison
@@ -61,7 +64,10 @@ class RunReport:
         self._is_small = math.prod(self._source.layout.shape) <= MOST_TRACED_VALUES
         self.traced_options = replace(options, trace=self._is_small)
 
-    def write(self, result: Result, command: str, overwrite: bool) -> None:
+    def write(self, result: Result, command: str, overwrite: bool) -> Result:
+        """Returns the result with what was measured for the page."""
+        if result.sources is None:
+            result = with_faintest_spot(result, self._source)
         assert result.settings
         case = Case(self._name, self._source, self._options, result.settings)
         row = result_row(result.method, result)
@@ -69,6 +75,10 @@ class RunReport:
         if self._is_small:
             given = input_entry(case).row
         notes = [*result.warnings]
+        if faintest := np.max(result.faintest_spot or 0):
+            notes.append(
+                f"A spot with a flux under {faintest:.3g} keeps less than half of it here."
+            )
         if result.iterations and result.history.kl_average is None:
             notes.append("A large image, or a run on a cluster, has only the KL loss as a curve.")
         entries = [Entry(row, result.image, None, result.sources, result.uncertainty), Entry(given)]
@@ -91,3 +101,4 @@ class RunReport:
             measure=None,
             method_table=method_table,
         )
+        return result

@@ -1,6 +1,7 @@
 """The PSF of a field of stars, beads or spots, and how it changes over that field."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from poissonrec.imaging.blind.sample import TOO_FAINT, Sample, estimated, no_blu
 from poissonrec.imaging.blind.spots import (
     Floats,
     Spot,
+    Stamp,
     centred_offsets,
     find_stamps,
     fit_spot,
@@ -28,10 +30,12 @@ MOST_MISFIT, LEAST_SHARE = {2: 0.2, 3: 0.35}, 0.6
 # Points are all alike: beyond their errors, their widths differ by less than the first share. Even
 # the best are taken to differ by the second.
 MOST_SCATTER, LEAST_SCATTER = 0.15, 0.01
+# Among unlike spots, those whose widths are within this share are of one kind.
+ALIKE = 0.08
 # A width that is known worse than the first share is doubtful, and than the second, of no use.
 DOUBTFUL, USELESS = 0.03, 0.06
 # Narrower than this, in pixels, is a defect of the sensor; longer than this for its width, a line.
-NARROWEST, LONGEST = 1.2, 2.5
+NARROWEST, LONGEST = 0.7, 2.5
 # A change over the field must predict left-out spots this much better, and be this large.
 BETTER, LEAST_CHANGE, NODES, SPOTS_A_TERM = 0.7, 0.05, 5, 3
 # The spots' mean departure from the model is added where it stands this far above its noise.
@@ -126,31 +130,62 @@ def _describe(shapes: Floats, wings: float) -> str:
     return words + (f" and {np.exp(shapes[0]):.3g} planes deep" if shapes.shape[-1] > 3 else "")
 
 
-def blur_of_points(samples: Sequence[Sample], volume: Shape) -> Psf | None:
-    """None if the image's compact things are not points."""
-    deep = len(samples[0].counts) > 1
-    most = MOST_DEEP if deep else MOST_FLAT
-    stamps = [s for each in samples for s in find_stamps(each, deep, 2 * most // len(samples) + 1)]
-    stamps.sort(key=lambda stamp: -stamp.contrast)
-    first = [fit_spot(stamp) for stamp in stamps[: min(FIRST_SPOTS, most)]]
-    verdicts = list(map(_is_point, first))
-    points = list(itertools.compress(first, verdicts))
-    # Faint peaks count for less, since they may be the rings of bright ones.
-    votes = np.sqrt([spot.stamp.contrast for spot in first])
-    if not points or np.average(verdicts, weights=votes) < LEAST_SHARE:
-        return None
+def _narrowest(spots: Sequence[Spot]) -> list[Spot]:
+    """Nothing is narrower than a point. Galaxies, vesicles and burnt-out stars are all wider."""
+    known = [spot for spot in spots if spot.width_error < 2 * ALIKE]
+    widths = np.array([spot.shape[-3:-1].mean() for spot in known])
+    reach = np.hypot(ALIKE, [spot.width_error for spot in known])
+    alike = abs(widths[:, None] - widths) < reach
+    if not len(groups := np.flatnonzero(alike.sum(1) >= max(FEW_SPOTS, len(known) / 6))):
+        return []
+    # From the narrowest such group to the middle of its neighbours.
+    middle = np.median(widths[alike[groups[widths[groups].argmin()]]])
+    return list(itertools.compress(known, abs(widths - middle) < reach))
+
+
+def _with_shared_wings(points: Sequence[Spot], stamps: Sequence[Stamp]) -> list[Spot]:
     trust = [1 / (spot.wings_error**2 + 0.01**2) for spot in points]
     wings = np.quantile([s.wings for s in points], 0.5, weights=trust, method="inverted_cdf")
-    spots = list(filter(_is_point, (fit_spot(stamp, float(wings)) for stamp in stamps[:most])))
-    if not spots:
+    return list(filter(_is_point, (fit_spot(stamp, float(wings)) for stamp in stamps)))
+
+
+def _are_alike(spots: Sequence[Spot], volume: Shape, deep: bool) -> bool:
+    misses, errors = _over_field(spots, volume, not deep)[2], [s.width_error for s in spots]
+    beyond = np.sqrt(np.maximum(misses[:, -3:-1].mean(1) ** 2 - np.square(errors), 0))
+    return bool(np.quantile(beyond, 0.68) <= MOST_SCATTER)
+
+
+def _points(stamps: Sequence[Stamp], volume: Shape, deep: bool) -> list[Spot]:
+    """The brightest spots if those are alike, or else the narrowest of all."""
+    most = MOST_DEEP if deep else MOST_FLAT
+    first = [fit_spot(stamp) for stamp in stamps[: min(FIRST_SPOTS, most)]]
+    verdicts = list(map(_is_point, first))
+    if not (points := list(itertools.compress(first, verdicts))):
+        return []
+    # Faint peaks count for less, since they may be the rings of bright ones.
+    share = np.average(verdicts, weights=np.sqrt([spot.stamp.contrast for spot in first]))
+    spots = _with_shared_wings(points, stamps[:most]) if share >= LEAST_SHARE else []
+    if spots and _are_alike(spots, volume, deep):
+        return spots
+    if len(points) < FEW_SPOTS:
+        return []
+    others = stamps[len(first) :][:: math.ceil(len(stamps) / most)]
+    points = _narrowest([*points, *filter(_is_point, map(fit_spot, others))])
+    spots = points and _with_shared_wings(points, [spot.stamp for spot in points])
+    return spots if len(spots) >= FEW_SPOTS else []
+
+
+def blur_of_points(samples: Sequence[Sample], volume: Shape) -> Psf | None:
+    """None if the image has no points."""
+    deep = len(samples[0].counts) > 1
+    most = 2 * (MOST_DEEP if deep else MOST_FLAT) // len(samples) + 1
+    stamps = [stamp for each in samples for stamp in find_stamps(each, deep, most)]
+    if not (spots := _points(sorted(stamps, key=lambda stamp: -stamp.contrast), volume, deep)):
         return None
-    shape_at, weights, misses = _over_field(spots, volume, not deep)
+    (shape_at, weights, _), wings = _over_field(spots, volume, not deep), spots[0].wings
     errors = np.array([spot.width_error for spot in spots]) + 1e-9
-    beyond = np.sqrt(np.maximum(misses[:, -3:-1].mean(1) ** 2 - errors**2, 0))
     if (error := np.sum(errors**-2.0) ** -0.5) > USELESS:
         return no_blur(TOO_FAINT)
-    if np.quantile(beyond, 0.68) > MOST_SCATTER:
-        return None
     shapes = shape_at(np.stack(np.meshgrid(*[np.linspace(-1, 1, NODES)] * 2, indexing="ij"), -1))
     shapes = shapes if np.ptp(shapes, axis=(0, 1)).any() else shapes[0, 0]
     typical = [s for s, w in zip(spots, weights * errors**2, strict=True) if w > TYPICAL] or spots

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from poissonrec.io import Picture
-
-CARD = 80
+from poissonrec.io.core.cards import header_numbers
 
 
 class Stated(NamedTuple):
@@ -14,6 +13,7 @@ class Stated(NamedTuple):
 
     gain: float | None = None
     offset: float | None = None
+    saturation: float | None = None
 
 
 NOTHING_STATED = Stated()
@@ -30,23 +30,14 @@ class Known:
     stated: Stated = NOTHING_STATED
 
 
-def _numbers(header: str) -> dict[str, float]:
-    numbers = {}
-    for card in (header[at : at + CARD] for at in range(0, len(header), CARD)):
-        try:
-            numbers[card[:8].strip()] = float(card[9:].split("/")[0].replace("D", "E"))
-        except ValueError:
-            continue
-    return numbers
-
-
 def stated_camera(picture: Picture) -> Stated:
     """FITS gives electrons a unit, in `EGAIN` or `GAIN`, and a level that was added."""
     if sensor := picture.carried.sensor:
         return Stated(offset=statistics.mean(sensor.black))
-    numbers = _numbers(picture.carried.fits_header or "")
+    numbers = header_numbers(picture)
     # Amateur cameras write a dial's setting into GAIN, which is a whole number.
     dial = numbers.get("GAIN", 0.0)
     electrons = numbers.get("EGAIN", dial if dial % 1 else 0.0)
     pedestal = abs(numbers.get("PEDESTAL", 0.0)) or None
-    return Stated(1 / electrons if electrons > 0 else None, numbers.get("BLKLEVEL", pedestal))
+    gain, full = 1 / electrons if electrons > 0 else None, numbers.get("SATURATE", 0.0)
+    return Stated(gain, numbers.get("BLKLEVEL", pedestal), full if full > 0 else None)

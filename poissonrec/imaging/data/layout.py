@@ -101,6 +101,10 @@ class Layout:
         """The place of T in a frame's index."""
         return [axis for axis in self.axes if axis in "TQ"].index("T")
 
+    def frame_number(self, frame: Shape) -> int:
+        sizes = [n for n, axis in zip(self.shape, self.axes, strict=True) if axis in "TQ"]
+        return int(np.ravel_multi_index(frame, sizes)) if frame else 0
+
     def scene_of(self, frame: Shape) -> Shape:
         """A frame's index along the unnamed axes alone."""
         return frame[: self.time] + frame[self.time + 1 :]

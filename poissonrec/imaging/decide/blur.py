@@ -13,7 +13,7 @@ from poissonrec.imaging.data.sampling import Window, spread_windows
 from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.psf import Psf
-from poissonrec.imaging.psf.kernel import normalised
+from poissonrec.imaging.psf.kernel import normalised, widths
 from poissonrec.imaging.reading.given_psfs import AUTO, ESTIMATE, load_entry, psf_entries
 from poissonrec.imaging.reading.reading import Reading
 from poissonrec.imaging.settings import Group
@@ -21,6 +21,8 @@ from poissonrec.imaging.settings import Group
 # A plane up to the first size is looked at whole; a larger one in windows of the second.
 WHOLE_PLANE, WINDOW_PIXELS, SAMPLED_PIXELS, MOST_WINDOWS = 1 << 20, 1 << 17, 1 << 21, 16
 STACK_PIXELS, MOST_PLANES, BUSIEST, LEAST_SIDE = 1 << 21, 64, 4, 16
+# Pixels cannot hold a PSF narrower than this: deblurring by it leaves twice the noise unexplained.
+UNDERSAMPLED = 1.3
 
 
 class BlurEstimator:
@@ -73,7 +75,9 @@ class BlurEstimator:
         samples = self._samples(channel, deep)
         psf = blur_of_points(samples, volume)
         if psf and psf.kernel.size > 1:
-            return psf
+            if points_only or (width := max(widths(psf.kernel)[-2:])) > UNDERSAMPLED:
+                return psf
+            return no_blur(f"Its points are about {width:.1f} pixels wide, too narrow to sharpen")
         if points_only:
             return None
         return blur_of_stack(samples[0], volume) if deep else blur_of_edges(samples[:BUSIEST])
@@ -96,7 +100,9 @@ def _in_sensor_pixels(psf: Psf | None, period: int) -> Psf | None:
     kernel = np.pad(psf.kernel, [(0, 0)] * (psf.kernel.ndim - 2) + [(1, 1)] * 2)
     zoom = [1] * (kernel.ndim - 2) + [((n - 1) * period + 1) / n for n in kernel.shape[-2:]]
     finer = normalised(np.maximum(ndimage.zoom(kernel, zoom, order=3), 0))
-    return replace(psf, kernel=finer, grid=None, description=f"{psf.description}, in cells")
+    described = f"{np.mean(widths(finer)[-2:]):.3g} pixels wide"
+    notes = tuple(note.replace(psf.description, described) for note in psf.notes)
+    return replace(psf, kernel=finer, grid=None, description=described, notes=notes)
 
 
 def settle_psfs(source: Source, options: Options, estimator: BlurEstimator) -> list[Psf | None]:

@@ -10,7 +10,7 @@ import numpy as np
 from poissonrec.errors import InputError
 from poissonrec.imaging.camera.colours import share_noise
 from poissonrec.imaging.camera.estimate import photon_counter
-from poissonrec.imaging.camera.known import Known, stated_camera
+from poissonrec.imaging.camera.known import Known, Stated, stated_camera
 from poissonrec.imaging.camera.model import Camera
 from poissonrec.imaging.camera.sampled import Sample, measure_camera
 from poissonrec.imaging.data.arrays import as_volume
@@ -22,6 +22,8 @@ from poissonrec.imaging.priors.table import NO_PRIOR
 from poissonrec.imaging.psf import Psf
 from poissonrec.imaging.reading.samples import sample_planes, usual_value
 from poissonrec.imaging.settings import Group
+
+OVERFULL = 1.15
 
 
 def _finite_mean(planes: list[Sample], left_out: Sequence[float] = ()) -> float:
@@ -35,6 +37,18 @@ def _camera(planes: list[Sample], known: Known, options: Options) -> Camera:
     bare = options.prior == NO_PRIOR and options.iterations
     given = photon_counter([plane.values for plane in planes], known) if bare else None
     return given or measure_camera(planes, known)
+
+
+def _with_stated(known: Known, stated: Stated, planes: list[Sample]) -> Known:
+    """A header's saturation counts unless values far above it show that they were rescaled."""
+    full = stated.saturation
+    if (
+        known.saturation is None
+        and full
+        and not any((p.values > OVERFULL * full).any() for p in planes)
+    ):
+        known = replace(known, saturation=full)
+    return replace(known, stated=stated)
 
 
 def _level(cameras: Sequence[Camera], means: Sequence[float], frames: int) -> float:
@@ -88,7 +102,7 @@ class Cameras:
             self.is_repeat = all(map(math.isclose, levels, (group.level for group in earlier)))
         if not self.is_repeat:
             own = [
-                _camera(s, replace(k, stated=stated), self._options)
+                _camera(s, _with_stated(k, stated, s), self._options)
                 for s, k in zip(samples, known, strict=True)
             ]
             self.found = list(map(Camera.with_flaws_of, self.found, own)) if earlier else own

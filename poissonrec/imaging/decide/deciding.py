@@ -148,30 +148,34 @@ class Decider:
             )
         return solvers
 
-    def decide(self) -> Settings:
-        source, options, psfs = self._source, self._options, self.psfs
-        blurred = bool(source.views) or any(
-            psf and not (psf.estimated and psf.kernel.size == 1) for psf in psfs
+    @property
+    def _blurred(self) -> bool:
+        return bool(self._source.views) or any(
+            psf and not (psf.estimated and psf.kernel.size == 1) for psf in self.psfs
         )
-        groups, later = self._groups(psfs, blurred or bool(options.sources)), list[str]()
+
+    def observing(self) -> tuple[list[Group], list[str]]:
+        """How the scene was observed, with no solver yet; and the notes on that."""
+        source, options, psfs, later = self._source, self._options, self.psfs, list[str]()
+        groups = self._groups(psfs, self._blurred or bool(options.sources))
         groups = [self._modelled(group, later) for group in groups]
+        cameras = [camera for group in groups for camera in group.cameras]
+        notes = [*source.notes, *self._earlier.notes]
+        notes += [note for psf in psfs if psf for note in psf.notes]
+        if not source.views:
+            notes += camera_notes(cameras, options, self._blurred)
+            notes += header_notes(source, cameras, options)
+            notes += model_notes(source, cameras, self._cameras.means, psfs)
+        return groups, notes + later
+
+    def decide(self) -> Settings:
+        source, options, (groups, notes) = self._source, self._options, self.observing()
         worked = [
             g for g in groups if source.views or g.kernel is not None or not g.cameras[0].noiseless
         ]
-        cameras = [camera for group in groups for camera in group.cameras]
-        notes = [
-            *source.notes,
-            *self._earlier.notes,
-            *(n for psf in psfs if psf for n in psf.notes),
-        ]
-        if not source.views:
-            notes += camera_notes(cameras, options, blurred) + header_notes(
-                source, cameras, options
-            )
-            notes += model_notes(source, cameras, self._cameras.means, psfs)
-            notes += movie_notes(source) if worked else []
+        notes += movie_notes(source) if worked and not source.views else []
         solvers = dict(zip(worked, self._solvers(worked, notes), strict=True))
-        if options.prior == NO_PRIOR and not blurred:
+        if options.prior == NO_PRIOR and not self._blurred:
             notes.append(
                 "With no blur and no prior the best fit is the input itself; choose a prior."
             )
@@ -181,7 +185,7 @@ class Decider:
             _as_given(options),
             max(map(self._iterations, groups)),
             self._earlier.tiles if self._cameras.is_repeat else (1, 1, 1),
-            tuple(dict.fromkeys([*notes, *later])),
+            tuple(dict.fromkeys(notes)),
         )
 
     def _iterations(self, group: Group) -> int:

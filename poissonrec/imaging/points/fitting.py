@@ -83,9 +83,7 @@ class PointField(engine.Geometry):
 
     def weighting(self) -> tuple[Volume, Volume]:
         """What each pixel says of a rate added to it: the score, and the precision."""
-        weight = self.exposure / (
-            self.model + np.float32((self.psf_error / self.tolerance) ** 2) * self.doubt
-        )
+        weight = self.exposure / self.model
         return weight * (self.observation.counts - self.model), weight * self.exposure
 
     def place(self, points: Points) -> None:

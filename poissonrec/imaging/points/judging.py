@@ -21,6 +21,11 @@ from poissonrec.imaging.points.textures import LEVELS, ROUND, Texture, textures
 # Until so many points have been seen, all textures are about as likely, and a smooth field has
 # these odds against them together.
 USUAL_COUNT, SMOOTH_ODDS = 10.0, 1.0
+# A bright star's own halo and spikes pass for a rough field. It is a point all the same if it
+# explains this share of its surroundings, at this many standard deviations.
+TOWERS, TOWER_HEIGHT = 0.65, 10.0
+# By where it falls on the pixels, a PSF's variance seems to change by about the root of this.
+PIXEL_VARIANCE = 0.15
 # Points are judged in batches of about this many pixels of stamps.
 BATCH_PIXELS = 1 << 18
 
@@ -36,6 +41,8 @@ class Judgement:
     # The flux's error on a smooth field, and its real error over that.
     smooth_error: Floats
     roughness: Floats
+    # Whether it is bright, and it or a somewhat wider point is nearly all that varies there.
+    towers: NDArray[np.bool_]
     # Whether the field there is an edge or a filament.
     is_straight: NDArray[np.bool_]
     # The variance of what the point and the field leave of its core, over the noise's.
@@ -100,6 +107,14 @@ def _less_field(rows: Volume, chosen: NDArray[np.intp], kinds: Sequence[Texture]
     return rest
 
 
+def _towers(rows: Volume, exposure: Volume, variance: Volume) -> NDArray[np.bool_]:
+    level = np.einsum("ptn,pn->pt", rows, exposure) / (np.square(exposure).sum(1)[:, None] + 1e-30)
+    varying = (rows - level[..., None] * exposure[:, None]).astype(float)
+    products = varying @ varying.swapaxes(1, 2)
+    least = np.maximum(TOWERS * products[:, -1, -1], TOWER_HEIGHT**2 * variance.max(1))
+    return np.asarray((_explained(products)[0] > least) & (products[:, 0, -1] > 0))
+
+
 def _judged(field: PointField, points: Points, placed: bool) -> Judgement:
     imager, stamps, count = field.imager, field.imager.stamps(points), len(points)
     free, sigmas, terms = imager.free, imager.sigmas, stamps.images.shape[1]
@@ -136,9 +151,9 @@ def _judged(field: PointField, points: Points, placed: bool) -> Judgement:
     )
     wider = sum(rows[:, terms + at, None] for at, (a, b) in enumerate(pairs) if a == b)
     kinds = textures(stamps.images.shape[2:], tuple(sigmas.round(2).tolist()))
-    chosen, gain = _best_textures(
-        np.concatenate([rows[:, :terms], wider, rows[:, -1:]], 1), kinds, field
-    )
+    loose = np.concatenate([rows[:, :terms], wider, rows[:, -1:]], 1)
+    towers = _towers(loose * deviation[:, None], exposure, field.noise_power * variance)
+    chosen, gain = _best_textures(loose, kinds, field)
     rest = _less_field(rows, chosen, kinds)
     products = (rest @ rows.swapaxes(1, 2)).astype(float)
 
@@ -166,6 +181,7 @@ def _judged(field: PointField, points: Points, placed: bool) -> Judgement:
     excess, (down, across) = np.zeros((count, len(free), len(free))), np.array(pairs).T
     excess[:, down, across] = found
     values, vectors = np.linalg.eigh(excess + excess.swapaxes(1, 2))
+    values *= 1 / (1 + PIXEL_VARIANCE / sigmas[free].min() ** 4)
     slopes, direction = 2 * vectors[:, down] * vectors[:, across], np.zeros((count, 3))
     direction[:, free] = vectors[:, :, -1] * sigmas[free]
     return Judgement(
@@ -174,13 +190,14 @@ def _judged(field: PointField, points: Points, placed: bool) -> Judgement:
         skew * np.sqrt(np.maximum(gain, 0)),
         smooth_error,
         np.maximum(1 / np.sqrt(abs(products[:, 0, 0]) + 1e-30) / smooth_error, 1),
+        towers,
         chosen >= len(ROUND) * len(LEVELS),
         (core * squares).sum(1) / (core.sum(1) + 1e-30),
         values,
         np.sqrt(abs(np.einsum("pia,pij,pja->pa", slopes, whole[:, terms:, terms:], slopes)))
         / flux[:, None],
         direction,
-        relief.reshape(stamps.images[:, 0].shape),
+        (relief * ~(towers & (field.psf_error > 0))[:, None]).reshape(stamps.images[:, 0].shape),
     )
 
 

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 
 from poissonrec.imaging.data.arrays import Floats, Volume
 from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.points.apertures import with_apertures
 from poissonrec.imaging.points.fitting import PointField
 from poissonrec.imaging.points.found import QUALITIES, Found, no_points, without_points
 from poissonrec.imaging.points.judging import Judgement, judge
@@ -24,6 +25,8 @@ LEAST_GROWTH = 0.01
 # In widths of the PSF: points nearer than the first are one, and none is added within the second
 # of another, or within the third of something that is no point. Within the last they are blended.
 SAME, CROWDED, OBJECT_REACH, BLENDED = 0.3, 0.5, 2.0, 1.5
+# A PSF's misfit passes for a second point, out to this many widths for each share of it.
+MISFIT_REACH = 5.0
 # Within so many widths of a point, what looks like texture may be more points.
 CROWD = 5.0
 # An excess of variance counts from this many standard errors, and these shares of the PSF's own.
@@ -50,12 +53,9 @@ def _is_pair(seen: Judgement) -> NDArray[np.bool_]:
 def _passes(field: PointField, seen: Judgement, least: tuple[float, ...]) -> NDArray[np.bool_]:
     """A defect that is sharper than the optics allow does not."""
     defect = seen.excess[:, -1] < -np.maximum(WIDER * seen.excess_error[:, -1], 2 * LEAST_OBJECT)
-    heights = np.column_stack(
-        [seen.significance * seen.roughness, seen.significance, seen.evidence]
-    )
-    return np.asarray(
-        (heights > np.add(least, DEEP_EXTRA * (0 in field.imager.free))).all(1) & ~defect
-    )
+    heights = [seen.significance * seen.roughness, seen.significance, seen.evidence]
+    clear = np.column_stack(heights) > np.add(least, DEEP_EXTRA * (0 in field.imager.free))
+    return np.asarray((clear.all(1) | seen.towers) & ~defect)
 
 
 def _tree(field: PointField, points: Points) -> KDTree:
@@ -70,8 +70,8 @@ def _nearest(field: PointField, new: Points, others: Points) -> Floats:
 
 def _merged(field: PointField, points: Points) -> Points:
     """With one point for any two that have met."""
-    kept = np.ones(len(points), bool)
-    for pair in _tree(field, points).query_pairs(SAME, output_type="ndarray"):
+    kept, reach = np.ones(len(points), bool), SAME + MISFIT_REACH * field.psf_error
+    for pair in _tree(field, points).query_pairs(reach, output_type="ndarray"):
         fainter, brighter = pair[np.argsort(points[pair, 0])]
         if kept[pair].all():
             points[brighter, 0] += points[fainter, 0]
@@ -93,7 +93,7 @@ def _grown(field: PointField, points: Points, reliefs: Volume, objects: Points) 
         return points
     seen = judge(field, new, placed=False)
     alone = _passes(field, seen, TRIED)
-    new[alone, 0] = seen.flux[alone]
+    new[:, 0] = np.where(alone, np.maximum(seen.flux, seen.towers * new[:, 0]), new[:, 0])
     points = np.concatenate([points, new[alone]])
     reliefs = np.concatenate([reliefs, seen.relief[alone]]) if len(reliefs) else seen.relief[alone]
     # In a crowd each point is the others' rough field, so the failures are tried together.
@@ -145,9 +145,9 @@ def _found(field: PointField, points: Points, seen: Judgement) -> Found:
     lost = stamps.cut(observation.weights - field.exposure) > 0
     hidden = (stamps.images[:, 0] * lost).sum((1, 2, 3))
     errors = field.errors(points) * seen.roughness[:, None] ** ROUGH_POWER
-    errors[:, 0] = np.hypot(
-        errors[:, 0], points[:, 0] * (HIDDEN_ERROR * hidden + field.psf_error / 2)
-    )
+    fitted = points
+    points, errors = with_apertures(field, points, errors)
+    errors[:, 0] = np.hypot(errors[:, 0], points[:, 0] * HIDDEN_ERROR * hidden)
     margins, tree = np.minimum(points[:, 1:], shape - 1 - points[:, 1:]) + 0.5, _tree(field, points)
     extended, inside = _is_wider(seen, LEAST_OBJECT), (margins > 0).all(1)
     qualities = {
@@ -160,7 +160,7 @@ def _found(field: PointField, points: Points, seen: Judgement) -> Found:
     }
     sure = (seen.roughness < SMOOTH) | (seen.excess_error.mean(1) < SURELY_SHARP)
     drawn = inside & sure & ~extended
-    light = observation.weights * imager.light(points[drawn])
+    light = observation.weights * imager.light(fitted[drawn])
     others = np.maximum(field.model - light, field.others)
     # What is not drawn as a point keeps its light, doubt or no doubt.
     rest = without_points(

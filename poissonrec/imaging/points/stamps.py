@@ -113,14 +113,18 @@ class PointImager:
         slopes = np.roll(terms, 1, axis=1) * powers
         return first.astype(np.intp), terms @ _lagrange(count), slopes @ _lagrange(count)
 
+    def boxes(self, points: Points) -> tuple[Volume, NDArray[np.intp]]:
+        """Each point as pixels of the scene, and where in the frame the first of those lies."""
+        firsts, lines, _ = zip(*(self._taps(points, axis) for axis in range(3)), strict=True)
+        return as_volume(outer([lines[0] * points[:, :1], *lines[1:]])), np.column_stack(firsts)
+
     def light(self, points: Points) -> Volume:
         """What the points give each pixel at an exposure of 1."""
         if not len(points):
             return np.zeros(self.shape, np.float32)
-        firsts, lines, _ = zip(*(self._taps(points, axis) for axis in range(3)), strict=True)
-        boxes = outer([lines[0] * points[:, :1], *lines[1:]]).astype(np.float32)
+        boxes, corners = self.boxes(points)
         scene = np.zeros(self._operator.scene_shape, np.float32)
-        where = box_indices(np.column_stack(firsts) + self._operator.corner, boxes.shape[1:])
+        where = box_indices(corners + self._operator.corner, boxes.shape[1:])
         np.add.at(scene, where, boxes)
         return np.maximum(self._operator.project(scene), 0)
 

@@ -18,6 +18,7 @@ from poissonrec.imaging.psf.resampling import resampled
 from poissonrec.imaging.psf.saving import GRID_AXES, grid_psf, is_grid
 from poissonrec.io import Optics, Picture
 from poissonrec.io.core.axes import describe_shape
+from poissonrec.io.core.cards import header_numbers
 
 
 def load_psf(
@@ -163,6 +164,10 @@ def _from_file(
     else:
         kernel, changes = clean(values.astype(np.float64))
     kernel, resampling = resampled(kernel, picture.voxel_size, voxel_size, "nm")
+    finer = header_numbers(picture).get("OVERSAMP", 1) if channels else 1
+    if finer > 1 and not (resampling or (picture.angular_size and angular_size)):
+        sizes = dict.fromkeys("YX", 1 / finer), dict.fromkeys("YX", 1.0)
+        kernel, resampling = resampled(kernel, *sizes, "of the image's pixels")
     kernel, on_sky = resampled(kernel, picture.angular_size, angular_size, "arcseconds")
     return Psf(
         normalised(kernel),

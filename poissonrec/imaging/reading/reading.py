@@ -243,6 +243,17 @@ class Reading:
         """File units for each of the scene's, in each channel."""
         return [camera.gain / self.frames for camera in self._cameras]
 
+    @property
+    def scene_pedestal(self) -> float:
+        """What each pixel of the scene holds where there is no light."""
+        return self.observation.pedestal if self._evenly_exposed else 0.0
+
+    @property
+    def below_zero(self) -> Volume | float:
+        """What the counts lost by being kept from falling below zero."""
+        counts = np.minimum(self._by_channel(Camera.to_counts, self.values), 0)
+        return np.where(self.observation.weights > 0, counts, np.float32(0))
+
     def values_within(self, kept: Region) -> Region:
         """The observation's values that belong to a part of the frame."""
         return kept

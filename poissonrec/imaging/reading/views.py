@@ -198,6 +198,8 @@ def source_of_views(
 class JointReading(Reading):
     """All views as one observation. A pixel of the scene holds the photons that it sent."""
 
+    scene_pedestal = below_zero = 0.0
+
     def __init__(self, source: Source, group: Group, frame: Shape, region: Region) -> None:
         self._source, self._place, self.frames = source, (frame, region), 1.0
         self._planes = slice(None) if "Z" in source.uncut else region[0]

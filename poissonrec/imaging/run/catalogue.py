@@ -35,8 +35,7 @@ def source_rows(
     scale = np.array([[gain * period**2, 1, period, period] for gain in gains])
     points, errors = points * scale[own], errors * scale[own]
     points[:, 2:] += np.column_stack(np.divmod(channel % period**2, period))
-    sizes = [n for n, axis in zip(layout.shape, layout.axes, strict=True) if axis in "TQ"]
-    frames = np.full(len(points), np.ravel_multi_index(frame, sizes) if frame else 0)
+    frames = np.full(len(points), layout.frame_number(frame))
     return np.column_stack([frames, channel, points, errors, found.qualities])[inside.all(1)]
 
 

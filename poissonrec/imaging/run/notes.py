@@ -6,7 +6,7 @@ from poissonrec.imaging.priors.table import NO_PRIOR
 from poissonrec.imaging.result import Result
 from poissonrec.imaging.run.tile import TileStatistics
 
-NOTABLE_SHARE = 0.1
+NOTABLE_SHARE, NAMED_PLACES = 0.1, 3
 
 
 def verdict_notes(result: Result, *, blurred: bool) -> list[str]:
@@ -27,6 +27,28 @@ def verdict_notes(result: Result, *, blurred: bool) -> list[str]:
             "their fine detail. If that is noise and not texture, raise --strength or give --gain."
         ]
     return []
+
+
+def misfit_notes(result: Result) -> list[str]:
+    places = [
+        ", ".join(f"{name} {at}" for name, at in each.items() if name != "ratio")
+        for each in result.misfits[:NAMED_PLACES]
+    ]
+    others = " and in other places" * (len(result.misfits) > NAMED_PLACES)
+    return [
+        f"The result does not explain the input near {'; '.join(places)}{others}: up to "
+        f"{result.misfits[0]['ratio']:.0f} times the noise is left over. Do not trust it there."
+        for _ in places[:1]
+    ]
+
+
+def source_notes(result: Result, blurred: bool) -> list[str]:
+    if result.sources is None or len(result.sources) or not blurred:
+        return []
+    return [
+        "No source is listed: no peak stands 4.6 standard deviations above the noise and is better "
+        "explained by a point than by the field around it. If you see spots, check the PSF's width."
+    ]
 
 
 def pixel_notes(statistics: TileStatistics, removes_hot: bool) -> list[str]:

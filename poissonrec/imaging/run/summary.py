@@ -12,7 +12,14 @@ from poissonrec.imaging.metrics import decibels
 from poissonrec.imaging.psf.saving import kernels_of
 from poissonrec.imaging.result import History, Result
 from poissonrec.imaging.run.catalogue import catalogue
-from poissonrec.imaging.run.notes import flux_notes, pixel_notes, verdict_notes
+from poissonrec.imaging.run.faintest import with_faintest_spot
+from poissonrec.imaging.run.notes import (
+    flux_notes,
+    misfit_notes,
+    pixel_notes,
+    source_notes,
+    verdict_notes,
+)
 from poissonrec.imaging.run.tile import Outputs, TileStatistics
 from poissonrec.imaging.run.verdict import residual_figures
 from poissonrec.imaging.settings import Settings
@@ -53,15 +60,19 @@ def sum_up(
         shifts=source.shifts,
         rotations=source.rotations,
         settings=settings,
+        misfits=statistics.misfits,
         **fields,
     )
     blurred = not source.views and any(model.kernel is not None for model in settings.groups)
-    notes = [*settings.notes, *verdict_notes(result, blurred=blurred)]
-    return replace(
-        result,
-        warnings=[
-            *notes,
-            *pixel_notes(statistics, settings.groups[0].remove_hot_pixels),
-            *flux_notes(statistics),
-        ],
-    )
+    notes = [
+        *settings.notes,
+        *verdict_notes(result, blurred=blurred),
+        *misfit_notes(result),
+        *source_notes(
+            result, blurred or bool(source.views) or any(g.source_psf for g in settings.groups)
+        ),
+        *pixel_notes(statistics, settings.groups[0].remove_hot_pixels),
+        *flux_notes(statistics),
+    ]
+    result = replace(result, warnings=notes)
+    return with_faintest_spot(result, source) if outputs.lists_sources else result

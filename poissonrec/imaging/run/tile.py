@@ -21,6 +21,7 @@ from poissonrec.imaging.reading.points import channel_points
 from poissonrec.imaging.reading.reading import Reading
 from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.run.catalogue import Rows, source_rows
+from poissonrec.imaging.run.misfits import Misfit, placed, worst
 from poissonrec.imaging.run.verdict import fit_sums
 from poissonrec.imaging.settings import Group
 from poissonrec.imaging.solver.estimator import run_estimator
@@ -53,9 +54,11 @@ class TileStatistics:
     sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     curves: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     sources: list[Rows] = field(default_factory=list)
+    misfits: list[Misfit] = field(default_factory=list)
 
     def add(self, other: "TileStatistics") -> None:
         self.sources += other.sources
+        self.misfits = worst(self.misfits + other.misfits)
         for name, value in other.sums.items():
             self.sums[name] += value
         for name, curve in other.curves.items():
@@ -170,7 +173,14 @@ def restore_tile(
 
         write(outputs.average, lambda: picture(fitted.average))
         write(outputs.uncertainty, errors)
-        statistics.sums.update(fit_sums(beside_points, scene, seen.values_within(kept)))
+        sums, misfits = fit_sums(beside_points, scene, seen.values_within(kept))
+        statistics.sums.update(sums)
+        statistics.misfits = worst(
+            [
+                placed(source.layout, part.frame, group.channels, part.core, row)
+                for row in misfits.tolist()
+            ]
+        )
         if observation.deep and observation.operator.blurs:
             statistics.sums.update(_light(observation, found.over(scene), kept))
         curves = {"kl": fitted.losses} | {name: np.array(curve) for name, curve in traced.items()}

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from poissonrec.imaging.data.arrays import Volume
+from poissonrec.imaging.data.arrays import Floats, Volume
 from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.model.haze import with_haze_matched
 from poissonrec.imaging.model.likelihood import RUN, divergence
@@ -17,6 +18,8 @@ from poissonrec.imaging.native.threads import sweep
 
 # Residuals are summed over squares of this side, in which noise cancels and lost signal does not.
 CELL = 8
+# A patch of this many cells a side fails above this ratio, as one in ten million does by chance.
+PATCH, MOST_IN_PATCH = 4, 4.0
 # The noise that is left is read in this share of the cells, those that kept the least detail.
 QUIET_SHARE = 0.1
 # The shares of detail kept at which cells are counted.
@@ -49,15 +52,30 @@ def _detail(volume: Volume) -> NDArray[np.float64]:
     return _cell_sums(down * down + along * along)
 
 
+def _misfits(coarse: Floats, expected: Floats) -> Floats:
+    """Rows of the ratio and of Z, Y and X, for the patches where far more than noise is left."""
+    if min(coarse.shape[1:]) < PATCH:
+        return np.zeros((0, 4))
+    # Patches overlap by half, so that no fault is lost between them.
+    left, usual = (
+        sliding_window_view(each, (PATCH, PATCH), (1, 2))[:, :: PATCH // 2, :: PATCH // 2].mean(
+            (3, 4)
+        )
+        for each in (coarse, expected)
+    )
+    ratios = left / np.maximum(usual, 1)
+    places = np.argwhere(ratios > MOST_IN_PATCH) * [1, *[CELL * PATCH // 2] * 2]
+    return np.column_stack([ratios[ratios > MOST_IN_PATCH], places + [0, *[CELL * PATCH // 2] * 2]])
+
+
 def _spatial_sums(
     observation: Observation, counts: Volume, model: Volume, variance: Volume, seen: Volume
-) -> dict[str, float]:
+) -> tuple[dict[str, float], Floats]:
     power = observation.spectrum.power_through(np.ones((1, CELL, CELL), np.float32))
     scale = power * (_cell_sums(model) + 1)
-    sums = {
-        "coarse residuals": float((np.square(_cell_sums(counts - model)) / scale).sum()),
-        "coarse variances": float((power * _cell_sums(variance) / scale).sum()),
-    }
+    coarse = np.square(_cell_sums(counts - model)) / scale
+    expected = power * _cell_sums(variance) / scale
+    sums = {"coarse residuals": float(coarse.sum()), "coarse variances": float(expected.sum())}
     step = np.s_[
         :, :: math.ceil(observation.spectrum.grain[0]), :: math.ceil(observation.spectrum.grain[1])
     ]
@@ -66,11 +84,14 @@ def _spatial_sums(
         counts, model = (part / np.where(seen > 0, seen, np.nan) for part in (counts, model))
     before, after = _detail(counts), _detail(model)
     left = np.sqrt(after[before > 0] / before[before > 0]).clip(0, 1)
-    return sums | {f"left {at}": int(n) for at, n in enumerate(np.histogram(left, _LEFT)[0]) if n}
+    sums |= {f"left {at}": int(n) for at, n in enumerate(np.histogram(left, _LEFT)[0]) if n}
+    return sums, _misfits(coarse, expected)
 
 
-def fit_sums(observation: Observation, scene: Volume, kept: Region) -> dict[str, float]:
-    """The KL loss, and the sums from which `residual_figures` are made."""
+def fit_sums(
+    observation: Observation, scene: Volume, kept: Region
+) -> tuple[dict[str, float], Floats]:
+    """The KL loss and the sums from which `residual_figures` are made; and where the fit fails."""
     expected = observation.expected(scene)
     # A smooth misfit of the haze is meant, and is no sign of a wrong PSF.
     model, counts, exact = (
@@ -81,13 +102,13 @@ def fit_sums(observation: Observation, scene: Volume, kept: Region) -> dict[str,
     if observation.saturated is not None:
         counts = np.maximum(counts, observation.saturated[kept] * model)
         variance *= 1 - observation.saturated[kept]
-    sums = _spatial_sums(observation, counts, model, variance, observation.weights[kept])
+    sums, misfits = _spatial_sums(observation, counts, model, variance, observation.weights[kept])
     return sums | {
         "residuals": sweep(_residual_power, model, counts),
         "variances": observation.spectrum.variance
         * float((variance / (model + 1)).sum(dtype=float)),
         "kl": divergence(counts, exact),
-    }
+    }, misfits
 
 
 def residual_figures(sums: Mapping[str, float]) -> dict[str, Any]:

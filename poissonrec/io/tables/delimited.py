@@ -78,3 +78,16 @@ def write_csv(path: str | Path, rows: Iterable[Iterable[object]], overwrite: boo
     text = buffer.getvalue()
     with atomic_output(Path(path), overwrite) as temporary:
         temporary.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+
+
+def write_numbers(path: Path, tables: Iterable[NDArray[np.void]], overwrite: bool) -> None:
+    """Structured arrays of one kind, one after another under one header."""
+    with (
+        atomic_output(path, overwrite) as temporary,
+        temporary.open("w", encoding="utf-8", newline="") as stream,
+    ):
+        for at, table in enumerate(tables):
+            names = table.dtype.names or ()
+            line = ",".join("%.10g" if table.dtype[n].kind == "f" else "%d" for n in names) + "\r\n"
+            stream.write("" if at else ",".join(names) + "\r\n")
+            stream.writelines(line % row for row in table.tolist())

@@ -4,7 +4,6 @@ An option names its file, in which `{stem}` stands for the result's name without
 stands for a usual name. Only a name with `{stem}` is taken to lie in the result's folder.
 """
 
-import csv
 import math
 import os
 import shutil
@@ -13,9 +12,6 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.source import Source
@@ -29,6 +25,7 @@ from poissonrec.io.core.atomic import atomic_output, check_writable
 from poissonrec.io.core.record import write_record
 from poissonrec.io.formats.registry import split_extension, split_name
 from poissonrec.io.pieces import writes_in_pieces
+from poissonrec.io.tables.delimited import write_numbers
 from poissonrec.jobs.job import Job, map_files
 from poissonrec.jobs.single.written import Written
 
@@ -125,16 +122,6 @@ def check_side_files(job: Job, output: Path, overwrite: bool) -> None:
             check_output(path, overwrite=overwrite)
 
 
-def _write_sources(path: Path, sources: NDArray[np.void], overwrite: bool) -> None:
-    with (
-        atomic_output(path, overwrite) as temporary,
-        temporary.open("w", encoding="utf-8", newline="") as stream,
-    ):
-        writer = csv.writer(stream)
-        writer.writerow(sources.dtype.names or ())
-        writer.writerows([f"{value:.10g}" for value in row] for row in sources.tolist())
-
-
 def with_side_files(
     restore: Callable[[Prepared], Result],
     prepared: Prepared,
@@ -153,7 +140,7 @@ def with_side_files(
             prepared = with_errors_into(prepared, stack.enter_context(file))
         result = restore(prepared)
     if "sources" in paths and result.sources is not None:
-        _write_sources(paths["sources"], result.sources, overwrite)
+        write_numbers(paths["sources"], [result.sources], overwrite)
     if "save_settings" in paths:
         write_record(paths["save_settings"], to_record(prepared.settings, math.inf), overwrite)
     if "save_psf" in paths and (picture := psf_picture(prepared.settings.psfs)):

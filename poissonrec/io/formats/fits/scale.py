@@ -25,10 +25,10 @@ def _unit(header: Any, axis: int) -> float | None:
 
 
 def angular_size(header: Any) -> dict[str, float]:
-    """Arcseconds, from the WCS or from the keyword that PSF simulators write."""
+    """Arcseconds, from the WCS or from the keywords that files of PSFs have."""
     first, second = _unit(header, 1), _unit(header, 2)
     if not (first and second):
-        return known(dict.fromkeys("YX", positive(header.get("PIXELSCL"))))
+        return known(dict.fromkeys("YX", positive(header.get("PIXELSCL", header.get("SECPIX")))))
     has_pc, has_cd = (any(kind + pair in header for pair in _PAIRS) for kind in ("PC", "CD"))
 
     def step(world: int, pixel: int) -> float:
