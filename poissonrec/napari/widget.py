@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from magicgui.widgets import Table
 from qtpy.QtCore import QEvent, Qt, QTimer
 from qtpy.QtWidgets import (
     QCheckBox,
@@ -24,11 +25,13 @@ from superqt import QCollapsible
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.progress import Progress
+from poissonrec.imaging.measuring.fluxes import Fluxes
 from poissonrec.io.core.axes import describe_shape
 from poissonrec.io.writing import default_output
 from poissonrec.napari.choosers import LayerChooser, PsfChooser
 from poissonrec.napari.form import OptionForm
 from poissonrec.napari.layers import Canvas, visible_box
+from poissonrec.napari.measuring import measurement
 from poissonrec.napari.origin import Origin, shown_by
 from poissonrec.napari.preview import Preview, Previewer
 from poissonrec.napari.request import Request
@@ -36,7 +39,7 @@ from poissonrec.napari.run import Restored, run
 from poissonrec.napari.task import Task
 from poissonrec.napari.writer import save
 
-POLL_MILLISECONDS = 50
+POLL_MILLISECONDS, MOST_ROWS = 50, 20_000
 EXTRAS = {
     "residual": ("Residual", "What was removed. It should look like plain noise."),
     "uncertainty": ("Error map", "Each pixel's standard error."),
@@ -75,6 +78,9 @@ class RestoreWidget(QScrollArea):
         self.folded.addWidget(self.form)
         self.preview_button = self._button("Preview", self._preview)
         self.restore_button = self._button("Restore", self._restore)
+        self.measure_button = self._button("Measure", self._measure)
+        self.measure_button.setToolTip("The light of the selected Labels or Points layer.")
+        self.table: Any = None
         self.cancel_button = self._button("Cancel", self._cancel)
         self.save_button = self._button("Save the result…", self._save)
         self.progress = QProgressBar()
@@ -86,17 +92,21 @@ class RestoreWidget(QScrollArea):
         self._describe()
         self._enable()
 
+    @property
+    def _starters(self) -> list[QPushButton]:
+        return [self.preview_button, self.restore_button, self.measure_button]
+
     def _lay_out(self) -> None:
         choices = QFormLayout()
         choices.addRow("Image", self.layers)
         choices.addRow("", self.about)
         choices.addRow("PSF", self.psf)
         page = QWidget()
-        layout = QVBoxLayout(page)
+        self._layout = layout = QVBoxLayout(page)
         layout.addLayout(choices)
         layout.addLayout(_row(*self.extras.values()))
         layout.addWidget(self.folded)
-        layout.addLayout(_row(self.preview_button, self.restore_button, self.cancel_button))
+        layout.addLayout(_row(*self._starters, self.cancel_button))
         layout.addWidget(self.progress)
         layout.addWidget(self.notes, stretch=1)
         for part in (QLabel("The command that repeats it:"), self.command, self.save_button):
@@ -127,7 +137,7 @@ class RestoreWidget(QScrollArea):
 
     def _enable(self) -> None:
         idle = self.task is None
-        for button in (self.preview_button, self.restore_button):
+        for button in self._starters:
             button.setEnabled(idle and self.layers.layer is not None)
         self.save_button.setEnabled(idle and self._restored is not None)
         self.cancel_button.setEnabled(not idle and self._cancellable)
@@ -196,6 +206,25 @@ class RestoreWidget(QScrollArea):
             return [*restored.notes, *request.command_notes()]
 
         self._start(partial(run, request), show)
+
+    def _measure(self) -> None:
+        marks = self._viewer.layers.selection.active
+
+        def show(fluxes: Fluxes) -> list[str]:
+            rows = fluxes.table()
+            if self.table is None:
+                self.table = Table()
+                self._layout.addWidget(self.table.native, 1)
+            self.table.value = {
+                name: rows[name][:MOST_ROWS].tolist() for name in rows.dtype.names or ()
+            }
+            cut = [f"Only {MOST_ROWS} are shown; poissonrec measure writes all."] * (
+                len(rows) > MOST_ROWS
+            )
+            return [f"Measured {marks.name}: {len(rows)} rows.", *cut, *fluxes.notes]
+
+        self._start(measurement(self._request(), self.layers.layer, marks), show)
+        self.command.clear()
 
     def _save(self) -> None:
         origin = self._restored

@@ -244,3 +244,24 @@ def test_closing_the_widget_stops_its_work(user, rng, monkeypatch):
     user.reset()
     closed.set()
     assert isinstance(task.future.exception(), CancelledError)
+
+
+def test_labels_and_points_give_a_table(user):
+    labels = np.zeros((48, 64), int)
+    labels[8:20, 30:50] = 3
+    rate = 5.0 + 20 * (labels > 0)
+    rate[34:37, 11:14] += 400
+    counts = np.random.default_rng(0).poisson(rate)
+    user.viewer.add_image(counts, scale=(2, 2), translate=(10, 0))
+    user.fill(gain="1", offset="0")
+    assert "select a Labels" in user.press("measure")
+    user.viewer.add_labels(labels, scale=(2, 2), translate=(10, 0))
+    assert "1 rows" in user.press("measure")
+    row = user.widget.table.to_dict("records")[0]
+    assert row["region"] == 3 and row["flux"] == pytest.approx(counts[labels > 0].sum(), rel=0.01)
+    user.viewer.add_points([[80, 24]])
+    user.widget.psf.kind.setCurrentText("A model or a file")
+    user.widget.psf.text.setText("gaussian:1")
+    user.press("measure")
+    row = user.widget.table.to_dict("records")[0]
+    assert (row["y"], row["x"]) == (35, 12) and row["flux"] == pytest.approx(3600, rel=0.2)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.data.arrays import Floats, Shape
+from poissonrec.imaging.data.arrays import Floats, Shape, as_volume
 from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.data.progress import Progress
 from poissonrec.imaging.data.source import Source
@@ -33,7 +33,7 @@ FOLLOWED = 0.95
 
 def _tiles(source: Source, group: Group) -> Iterator[tuple[Region, Region]]:
     volume, kernel = source.layout.volume, group.kernel
-    reach = [0, 0, 0] if kernel is None else reach_of(kernel)
+    reach = [0, 0, 0] if kernel is None else reach_of(as_volume(kernel))
     cores = DEEP_CORE if volume[0] > 1 else FLAT_CORE
     spans = []
     for name, size, core, small, far in zip("ZYX", volume, cores, SMALL, reach, strict=True):
@@ -70,7 +70,8 @@ class Fluxes:
                     "from; give --psf."
                 )
             group = replace(group, psf=group.source_psf)
-        if (kernel := group.kernel) is not None:
+        if group.kernel is not None:
+            kernel = as_volume(group.kernel)
             share = window(kernel, [n // 2 for n in kernel.shape], reach_of(kernel)).sum()
             if share < FOLLOWED:
                 self.notes.append(

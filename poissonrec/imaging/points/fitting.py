@@ -23,6 +23,10 @@ SKY_WIDTHS, WIDEST_SKY = 2.0, 12.0
 PSF_ERROR = 0.02
 # Its real error is read off so many points, whose noise must be under this share of their light.
 MOST_COMPARED, SHOWN_ERROR, MOST_ERROR = 40, 0.08, 0.15
+# Between these widths in pixels, a PSF comes to be sampled well enough to be moved exactly.
+ALIASED = 1.2, 2.2
+# A core that lacks this share of its light is that of a pair or a galaxy, and is not compared.
+HOLLOW = 0.06
 # One step moves a point by at most this many widths, and leaves it this share of its flux.
 LONGEST_MOVE, LEAST_KEPT = 0.25, 0.2
 DAMPING, LEAST_PHOTONS = 1e-3, 1e-3
@@ -49,7 +53,8 @@ class PointField(engine.Geometry):
         # the variance that a wrong PSF may add.
         self.light = self.relief = self.doubt = np.zeros_like(observation.counts)
         # By what share of their light the brightest points are seen to differ from the PSF.
-        self.psf_error = 0.0
+        narrowest = self.imager.widths[1:].min()
+        self.psf_error = self._aliased = float(np.interp(narrowest, ALIASED, (MOST_ERROR, 0)))
         # How often each kind of field has been found under a point.
         self.textures_seen: Floats | float = 0.0
         self._last_step = np.inf
@@ -109,16 +114,17 @@ class PointField(engine.Geometry):
         """From the best-fitting of those bright enough to show a few per cent."""
         stamps = self.imager.stamps(points[np.argsort(-points[:, 0])[:MOST_COMPARED]])
         seen = np.maximum(stamps.images[:, 0], 0) * (stamps.cut(self.exposure) > 0)
-        left = np.square(self.observation.counts - self.smooth - self.light)
-        parts = (
-            left - self.noise_power * self.variance,
-            self.light**2,
+        left, noise = (
+            self.observation.counts - self.smooth - self.light,
             self.noise_power * self.variance,
         )
-        excess, light, noise = ((seen * stamps.cut(part)).sum((1, 2, 3), float) for part in parts)
-        shown = light * SHOWN_ERROR**2 > noise
+        parts = left**2 - noise, self.light**2, noise, left, self.light
+        excess, light, noise, gained, core = (
+            (seen * stamps.cut(p)).sum((1, 2, 3), float) for p in parts
+        )
+        shown = (light * SHOWN_ERROR**2 > noise) & (gained > -HOLLOW * core)
         share = np.quantile((excess - 0.3 * noise)[shown] / light[shown], 0.4) if shown.any() else 0
-        self.psf_error = min(math.sqrt(max(share, 0)), MOST_ERROR)
+        self.psf_error = float(np.clip(math.sqrt(max(share, 0)), self._aliased, MOST_ERROR))
 
     def __call__(self, points: Array) -> Array:
         """The gradient by each flux, and by each flux times a move."""

@@ -112,7 +112,9 @@ def _towers(rows: Volume, exposure: Volume, variance: Volume) -> NDArray[np.bool
     varying = (rows - level[..., None] * exposure[:, None]).astype(float)
     products = varying @ varying.swapaxes(1, 2)
     least = np.maximum(TOWERS * products[:, -1, -1], TOWER_HEIGHT**2 * variance.max(1))
-    return np.asarray((_explained(products)[0] > least) & (products[:, 0, -1] > 0))
+    # A slope is explained too, but not by the point's own image.
+    centred = products[:, 0, -1] > np.sqrt(TOWERS / 2 * products[:, 0, 0] * products[:, -1, -1])
+    return np.asarray((_explained(products)[0] > least) & centred)
 
 
 def _judged(field: PointField, points: Points, placed: bool) -> Judgement:
@@ -155,6 +157,10 @@ def _judged(field: PointField, points: Points, placed: bool) -> Judgement:
     towers = _towers(loose * deviation[:, None], exposure, field.noise_power * variance)
     chosen, gain = _best_textures(loose, kinds, field)
     rest = _less_field(rows, chosen, kinds)
+    pull, precision = ((rest[:, 0] * rows[:, at]).sum(1, float) for at in (-1, 0))
+    # A texture that swallows a towering point is only that point's own shape.
+    swallowed = towers & (pull < TOWER_HEIGHT / 2 * np.sqrt(abs(precision)))
+    rest[swallowed], chosen[swallowed] = rows[swallowed], -1
     products = (rest @ rows.swapaxes(1, 2)).astype(float)
 
     inverse = _inverse(products[:, :terms, :terms])

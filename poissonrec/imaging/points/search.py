@@ -90,6 +90,7 @@ def _grown(field: PointField, points: Points, reliefs: Volume, objects: Points) 
     apart = _nearest(field, new, points)
     tried = (clear | (apart < CROWD)) & (apart > CROWDED)
     if not len(new := new[tried & (_nearest(field, new, objects) > OBJECT_REACH)]):
+        field.lay_relief(points, reliefs)
         return points
     seen = judge(field, new, placed=False)
     alone = _passes(field, seen, TRIED)
@@ -110,9 +111,9 @@ def _grown(field: PointField, points: Points, reliefs: Volume, objects: Points) 
 
 def _settled(field: PointField, points: Points, steps: int) -> tuple[Points, Judgement]:
     """Fitted together, without those that then fail."""
-    points = _merged(field, field.fit(points, ROUND_STEPS))
-    field.place(points)
+    points = field.fit(points, ROUND_STEPS)
     field.measure_psf_error(points)
+    field.place(points := _merged(field, points))
     seen = judge(field, points, placed=True)
     kept = _passes(field, seen, KEPT)
     field.lay_relief(points[kept], seen.relief[kept])
@@ -149,7 +150,7 @@ def _found(field: PointField, points: Points, seen: Judgement) -> Found:
     points, errors = with_apertures(field, points, errors)
     errors[:, 0] = np.hypot(errors[:, 0], points[:, 0] * HIDDEN_ERROR * hidden)
     margins, tree = np.minimum(points[:, 1:], shape - 1 - points[:, 1:]) + 0.5, _tree(field, points)
-    extended, inside = _is_wider(seen, LEAST_OBJECT), (margins > 0).all(1)
+    extended, inside = _is_wider(seen, LEAST_OBJECT + 2 * field.psf_error), (margins > 0).all(1)
     qualities = {
         "significance": seen.significance,
         "misfit": seen.misfit,

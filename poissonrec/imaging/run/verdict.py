@@ -64,8 +64,9 @@ def _misfits(coarse: Floats, expected: Floats) -> Floats:
         for each in (coarse, expected)
     )
     ratios = left / np.maximum(usual, 1)
-    places = np.argwhere(ratios > MOST_IN_PATCH) * [1, *[CELL * PATCH // 2] * 2]
-    return np.column_stack([ratios[ratios > MOST_IN_PATCH], places + [0, *[CELL * PATCH // 2] * 2]])
+    planes, *steps = np.nonzero(ratios > MOST_IN_PATCH)
+    middles = [(at + 1) * CELL * PATCH // 2 for at in steps]
+    return np.column_stack([ratios[ratios > MOST_IN_PATCH], planes, *middles])
 
 
 def _spatial_sums(

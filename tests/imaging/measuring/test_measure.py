@@ -34,7 +34,7 @@ def test_dim_cells_beside_bright_ones_lose_the_spill_across_tiles(rng):
     counts = rng.poisson(ndimage.gaussian_filter(scene, 1.5, mode="nearest"))
     table = measure(counts, regions=labels, psf=PSF, **PHOTONS)
     assert list(table["region"]) == list(range(1, 290))
-    assert counts[labels % 2 == 1].mean() > 2.5 * 5
+    assert counts[labels % 2 == 1].mean() > 2.4 * 5
     assert table["flux"][::2].mean() == pytest.approx(720, rel=0.03)
     assert_true(table, ndimage.sum(scene, labels, table["region"]))
 

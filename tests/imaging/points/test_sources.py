@@ -51,12 +51,13 @@ def test_tiles_list_each_source_once(field, restored, cut_into_tiles):
     assert np.all(abs(ours["flux"] - whole["flux"]) < 0.2 * whole["flux_error"])
 
 
-def test_a_close_pair_is_two_and_a_galaxy_is_none(rng):
+def test_a_close_pair_is_two_and_a_galaxy_is_flagged_and_left_whole(rng):
     places = np.array([[20.2, 20.3], [21.7, 22.32], [20.4, 70.1], [70.6, 20.8]])
     galaxy = draw_stars((96, 96), [(66, 66)], 4e4, 8)
     counts = rng.poisson(SKY + draw_stars((96, 96), places, 3e4) + galaxy)
     result = reconstruct(counts, PSF, sources=True, **QUICK)
-    assert len(result.sources) == 4
+    assert list(result.sources["extended"]) == [False] * 4 + [True]
+    assert list(rows_of(result.sources, places)["blended"]) == [True, True, False, False]
     assert rows_of(result.sources, places)["flux"] == pytest.approx(3e4, rel=0.05)
     assert (result.image[46:87, 46:87] - SKY).sum() == pytest.approx(
         galaxy[46:87, 46:87].sum(), rel=0.05
