@@ -14,7 +14,7 @@ from scipy import ndimage
 from scipy.special import softmax
 
 from poissonrec.imaging.blind import edges
-from poissonrec.imaging.blind.edges import Floats
+from poissonrec.imaging.data.arrays import Floats
 
 COMPONENTS, ROUNDS, EDGES_A_PICTURE = 32, 20, 250
 # Photographs are shrunk to this size, and this share of them kept, so that none is itself soft.

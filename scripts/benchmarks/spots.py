@@ -27,15 +27,17 @@ class Spotted:
         return np.where(distance < within, rows, -1)
 
 
-def cells(seed: int, size: int = 256) -> Image:
-    """Sharp-rimmed ellipses of about 1, with nuclei, mottling and filaments, on 0.05."""
+def cells(seed: int, fine: bool, size: int = 256) -> Image:
+    """Sharp-rimmed ellipses of about 1, with nuclei and mottling, on a ground of 0.05."""
     rng, scene = np.random.default_rng(seed), np.full((size, size), 0.05)
 
     def mottling(width: float) -> Image:
         noise = ndimage.gaussian_filter(rng.normal(size=scene.shape), width)
         return noise / noise.std()
 
-    texture = np.exp(0.1 * mottling(2) + 0.2 * mottling(5)) + 0.3 * (abs(mottling(12)) < 0.04)
+    texture = np.exp(0.2 * mottling(5))
+    if fine:
+        texture = texture * np.exp(0.1 * mottling(2)) + 0.3 * (abs(mottling(12)) < 0.04)
     for middle in (np.indices((size // 64,) * 2).reshape(2, -1).T + 0.5) * 64:
         turn, sides = rng.uniform(0, np.pi), rng.uniform(22, 32, 2)
         axes = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
@@ -63,8 +65,8 @@ def _spots(variance: Image, allowed: Image, rng: np.random.Generator) -> tuple[I
     return places[allowed[pixels]], fluxes[allowed[pixels]]
 
 
-def in_cells(seed: int, level: float) -> Spotted:
-    rng, rate = np.random.default_rng(seed), level * cells(seed)
+def in_cells(seed: int, level: float, fine: bool = True) -> Spotted:
+    rng, rate = np.random.default_rng(seed), level * cells(seed, fine)
     places, fluxes = _spots(rate, rate > 0.4 * level, rng)
     return Spotted(rng.poisson(rate + _light(rate.shape, places, fluxes)), None, places, fluxes)
 

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, ndimage
 
-Floats = NDArray[np.float64]
+from poissonrec.imaging.data.arrays import Floats
+
 # A seen profile reaches this far from its edge, and the sharp one behind it this far.
 SEEN, HIDDEN = 12, 24
 # A profile is the mean over this many pixels along its edge.

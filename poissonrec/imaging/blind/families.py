@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from poissonrec.imaging.blind import edges
-from poissonrec.imaging.blind.edges import Floats
 from poissonrec.imaging.blind.ripples import Ripples
 from poissonrec.imaging.blind.sample import TOO_FAINT, Sample, estimated, no_blur
 from poissonrec.imaging.blind.shake import shake_kernel
+from poissonrec.imaging.data.arrays import Floats
 from poissonrec.imaging.psf import Psf, load_psf, shapes
 from poissonrec.imaging.psf.kernel import Array
 

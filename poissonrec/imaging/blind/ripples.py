@@ -7,7 +7,7 @@ a blur's width. But a disk's rings of zeros and a shake's stripes are found here
 import numpy as np
 from scipy import fft
 
-from poissonrec.imaging.blind.edges import Floats
+from poissonrec.imaging.data.arrays import Floats
 from poissonrec.imaging.psf.kernel import Array
 
 # The frequencies that are compared, and those that show the noise, in cycles a pixel.

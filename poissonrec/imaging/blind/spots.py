@@ -10,11 +10,11 @@ from scipy import ndimage, optimize
 from scipy.spatial import KDTree
 
 from poissonrec.imaging.blind.sample import Sample
+from poissonrec.imaging.data.arrays import Floats
 from poissonrec.imaging.psf.kernel import widths
 from poissonrec.imaging.psf.peaks import local_maxima
 from poissonrec.imaging.psf.shapes import moffat_profile
 
-Floats = NDArray[np.float64]
 # Spots are sought at these Gaussian sigmas, and must stand this far above the noise.
 SCALES, LEAST_HEIGHT = (1.0, 1.6, 2.5, 4.0), 7.0
 WIDTH_A_SCALE = 2.0

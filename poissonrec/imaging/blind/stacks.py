@@ -11,9 +11,8 @@ from functools import cache, partial, reduce
 import numpy as np
 from scipy import fft, ndimage, optimize
 
-from poissonrec.imaging.blind.edges import Floats
 from poissonrec.imaging.blind.sample import TOO_FAINT, Sample, estimated, no_blur
-from poissonrec.imaging.data.arrays import Shape
+from poissonrec.imaging.data.arrays import Floats, Shape
 from poissonrec.imaging.psf import Psf, load_psf, shapes
 from poissonrec.imaging.psf.kernel import Array, widths, window
 

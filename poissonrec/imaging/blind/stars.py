@@ -9,7 +9,6 @@ from scipy import ndimage
 
 from poissonrec.imaging.blind.sample import TOO_FAINT, Sample, estimated, no_blur
 from poissonrec.imaging.blind.spots import (
-    Floats,
     Spot,
     Stamp,
     centred_offsets,
@@ -18,7 +17,7 @@ from poissonrec.imaging.blind.spots import (
     profile,
 )
 from poissonrec.imaging.blind.stacks import widefield_like
-from poissonrec.imaging.data.arrays import Shape
+from poissonrec.imaging.data.arrays import Floats, Shape
 from poissonrec.imaging.psf import Psf, load_psf
 from poissonrec.imaging.psf.kernel import Array, window
 from poissonrec.imaging.psf.shapes import moffat_reach
@@ -26,7 +25,7 @@ from poissonrec.imaging.psf.shapes import moffat_reach
 # The first few spots tell whether the image has points at all, and give the wings.
 MOST_FLAT, MOST_DEEP, FIRST_SPOTS, FEW_SPOTS = 80, 12, 16, 5
 # A point leaves at most this share unexplained, by its dimensions. Most spots must be points.
-MOST_MISFIT, LEAST_SHARE = {2: 0.2, 3: 0.35}, 0.6
+MOST_MISFIT, LEAST_POINTLIKE = {2: 0.2, 3: 0.35}, 0.6
 # Points are all alike: beyond their errors, their widths differ by less than the first share. Even
 # the best are taken to differ by the second.
 MOST_SCATTER, LEAST_SCATTER = 0.15, 0.01
@@ -164,7 +163,7 @@ def _points(stamps: Sequence[Stamp], volume: Shape, deep: bool) -> list[Spot]:
         return []
     # Faint peaks count for less, since they may be the rings of bright ones.
     share = np.average(verdicts, weights=np.sqrt([spot.stamp.contrast for spot in first]))
-    spots = _with_shared_wings(points, stamps[:most]) if share >= LEAST_SHARE else []
+    spots = _with_shared_wings(points, stamps[:most]) if share >= LEAST_POINTLIKE else []
     if spots and _are_alike(spots, volume, deep):
         return spots
     if len(points) < FEW_SPOTS:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from poissonrec.imaging.camera.patches import Floats
 from poissonrec.imaging.camera.spectrum import BANDS, BLOCK, band_powers
 from poissonrec.imaging.camera.transfer import Transfer, brightness_bins, fit_line
+from poissonrec.imaging.data.arrays import Floats
 
 MOST_BLOCKS, LEAST_STRIDE = 2400, 5
 _ORDER = np.add.outer(np.arange(BANDS), np.arange(BANDS)).ravel()

@@ -9,7 +9,7 @@ from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.operators.smoothing import smooth
 
 # Clipped pixels are counted over this width. Past the largest share, nothing more can be told.
-WIDTH, LEAST_SHARE, MOST_SHARE = 2.0, 1e-3, 0.9
+WIDTH, LEAST_CLIPPED, MOST_CLIPPED = 2.0, 1e-3, 0.9
 # The far end of the tail is left out, since one such draw would pass for a source.
 LEAST_DRAW = 0.01
 
@@ -33,7 +33,9 @@ def restore_tail(counts: Volume, limit: float, direction: int, deep: bool) -> Vo
         return counts
     from scipy.special import ndtri
 
-    share = smooth(clipped.astype(np.float32), WIDTH, deep)[clipped].clip(LEAST_SHARE, MOST_SHARE)
+    share = smooth(clipped.astype(np.float32), WIDTH, deep)[clipped].clip(
+        LEAST_CLIPPED, MOST_CLIPPED
+    )
     draws = np.random.default_rng(0).uniform(LEAST_DRAW, 1, share.shape)
     restored = counts.copy()
     restored[clipped] += (

@@ -7,7 +7,7 @@ from poissonrec.imaging.data.arrays import Volume
 
 # Gaussian noise takes 13 pixels in a million this many standard deviations down. A sensor has cold
 # pixels if there are ten times that share.
-CERTAIN, LEAST_SHARE, LEAST_COUNT = 4.2, 1.5e-4, 8
+COLD_SIGMAS, LEAST_COLD, LEAST_COUNT = 4.2, 1.5e-4, 8
 # Once that is known, a pixel this dark is more likely cold than not.
 LIKELY = 3.0
 # Surroundings with more than this many times the noise's variance are texture.
@@ -39,10 +39,10 @@ def has_cold_pixels(planes: list[Volume], surplus: float) -> bool:
         if (seen := np.isfinite(counts)).any():
             filled = np.where(seen, counts, counts[seen].mean()).astype(float)
             darkness, _, variance = _darkness(filled, surplus)
-            if (dark := seen & (darkness > CERTAIN)).any():
+            if (dark := seen & (darkness > COLD_SIGMAS)).any():
                 cold += int(np.count_nonzero(dark & _is_smooth(filled, variance, ROUGH)))
             pixels += int(seen.sum())
-    return cold >= max(LEAST_COUNT, LEAST_SHARE * pixels)
+    return cold >= max(LEAST_COUNT, LEAST_COLD * pixels)
 
 
 def without_cold_pixels(counts: Volume, surplus: float) -> Volume:

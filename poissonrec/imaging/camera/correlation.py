@@ -13,7 +13,7 @@ from poissonrec.imaging.camera.transfer import Transfer, patch_transfer
 
 # The estimator's log odds at which noise counts as correlated. A scene is more easily taken for
 # the noise of a much enlarged picture, so that needs more.
-LIKELY, CERTAIN = 2.5, 6.0
+LIKELY_SHARED, SURELY_SHARED = 2.5, 6.0
 # The estimator was trained on noise up to three pixels wide. Wider noise is read at these steps.
 STEPS = (8, 4, 2)
 # Noise with less than this share of its power left at the finest scale is wider than the pixels.
@@ -83,6 +83,10 @@ def read_correlation(
     for step in STEPS if smooth and _has_rhythm(planes) else ():
         coarse = [plane[::step, ::step] for plane in planes]
         estimate = read_noise(coarse, white, patch_transfer(usable_patches(coarse, white)))
-        if estimate and estimate.correlated > CERTAIN and _finest_share(estimate.spectrum) < WIDE:
+        if (
+            estimate
+            and estimate.correlated > SURELY_SHARED
+            and _finest_share(estimate.spectrum) < WIDE
+        ):
             return replace(estimate, spectrum=replace(estimate.spectrum, grain=(step, step)))
     return finest

@@ -15,7 +15,7 @@ NARROW, BROAD, CELL = 3.0, 8.0, 20
 # Excess variance is noise if the next scale has no more than this many times as much of it.
 NOISE_LIKE = 1.3
 # An image is uneven if this share of it has noise that is off by this factor.
-LEAST_SHARE, LEAST_FACTOR = 0.05, 1.7
+LEAST_UNEVEN, LEAST_FACTOR = 0.05, 1.7
 # Noise with less than this share of its power at the finest scale cannot be measured there.
 LEAST_FINE_POWER = 0.15
 # A cell with more than this share of its detail in one pixel holds a hot pixel or a cosmic ray.
@@ -67,7 +67,7 @@ def cell_levels(counts: Volume, surplus: float, spectrum: Spectrum) -> NDArray[n
 
 def is_uneven(levels: NDArray[np.float64]) -> bool:
     known = np.sort(levels[np.isfinite(levels)])
-    outer = max(round(LEAST_SHARE * levels.size), 2)
+    outer = max(round(LEAST_UNEVEN * levels.size), 2)
     return len(known) > 4 * outer and bool(
         known[-outer] > SCATTER * LEAST_FACTOR * known[outer - 1]
     )

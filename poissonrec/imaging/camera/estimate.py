@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from poissonrec.imaging.camera.correlation import LIKELY, read_correlation
+from poissonrec.imaging.camera.cold_pixels import LIKELY
+from poissonrec.imaging.camera.correlation import read_correlation
 from poissonrec.imaging.camera.estimator import NoiseEstimate
 from poissonrec.imaging.camera.known import Known
 from poissonrec.imaging.camera.lines import as_stated, best_line, measured_curve, split_intercept

@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.camera.blocks import Bins, cut_blocks, summarise_blocks, varying
-from poissonrec.imaging.camera.patches import Floats, Planes
+from poissonrec.imaging.camera.patches import Planes
 from poissonrec.imaging.camera.spectrum import BLOCK, Spectrum
 from poissonrec.imaging.camera.transfer import Transfer
+from poissonrec.imaging.data.arrays import Floats
 
 LEAST_BLOCKS = 48
 # Where noise makes more than this share of the spread of brightness, the image is as good as flat.

@@ -6,7 +6,6 @@ from poissonrec.imaging.camera.known import Known
 from poissonrec.imaging.camera.model import NoiseCurve
 from poissonrec.imaging.camera.patches import (
     SIDE,
-    Floats,
 )
 from poissonrec.imaging.camera.transfer import (
     Line,
@@ -14,6 +13,7 @@ from poissonrec.imaging.camera.transfer import (
     fit_line,
 )
 from poissonrec.imaging.camera.values import Values
+from poissonrec.imaging.data.arrays import Floats
 
 # A second parameter must lower the misfit by this much to be believed.
 SIGNIFICANT = 7.0

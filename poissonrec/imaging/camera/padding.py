@@ -10,7 +10,7 @@ from poissonrec.imaging.data.arrays import Volume
 
 Mask = NDArray[np.bool_]
 # Noise never leaves a square of this side constant; a fill covers at least this share with them.
-SQUARE, LEAST_SHARE, MOST_FILLS = 5, 0.002, 4
+SQUARE, LEAST_FILLED, MOST_FILLS = 5, 0.002, 4
 # A fill ends sharply. Among few photons, the pixels around an empty square are often empty too.
 RIM, MOST_RAGGED = 2, 0.12
 # A rim pixel is partly fill if it lies towards the fill by this many standard deviations.
@@ -94,7 +94,7 @@ def find_fills(planes: Sequence[NDArray[Any]]) -> tuple[float, ...]:
     values, squares = np.unique(
         np.concatenate(list(map(_constant_squares, planes))), return_counts=True
     )
-    common = squares * SQUARE**2 >= LEAST_SHARE * sum(plane.size for plane in planes)
+    common = squares * SQUARE**2 >= LEAST_FILLED * sum(plane.size for plane in planes)
     if common.sum() > MOST_FILLS:
         return ()
     return tuple(

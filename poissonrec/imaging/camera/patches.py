@@ -12,9 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from poissonrec.imaging.data.arrays import cosine_basis
+from poissonrec.imaging.data.arrays import Floats, cosine_basis
 
-Floats = NDArray[np.float64]
 Planes = Sequence[NDArray[Any]]
 SIDE = 8
 LEAST_PATCHES, MOST_PATCHES = 24, 6000

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from poissonrec.imaging.camera.patches import Floats
-from poissonrec.imaging.data.arrays import as_volume
+from poissonrec.imaging.data.arrays import Floats, as_volume
 from poissonrec.imaging.operators.smoothing import smooth
 
 SEGMENTS, LEAST_SEGMENT, LEAST_LINES = 4, 8, 32

@@ -12,10 +12,10 @@ from poissonrec.imaging.camera.patches import (
     LEAST_PATCHES,
     LOW,
     MIDDLE,
-    Floats,
     Patches,
     shows_single_photons,
 )
+from poissonrec.imaging.data.arrays import Floats
 
 BINS, LEAST_IN_BIN = 12, 12
 # Where the whole scene is textured, this share of each bin is taken all the same.

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.camera.patches import HIGH, LOW, Floats, Patches
+from poissonrec.imaging.camera.patches import HIGH, LOW, Patches
+from poissonrec.imaging.data.arrays import Floats
 
 SAMPLE = 30_000
 # Values lie on a grid to within this share of its step, which allows for float32.

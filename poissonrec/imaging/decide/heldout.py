@@ -18,13 +18,8 @@ FITTED_SHARE = 0.8
 # A rate is scored as if it were at least this share of the mean, so one stray photon cannot decide.
 LEAST_RATE = 0.01
 LEAST_VARIANCE = 0.1
-# Nor must one bright star decide for the whole sky: pixels this many times the usual brightness
-# count for less, and a pixel's loss grows only slowly once it is gross.
-BRIGHT, GROSS = 10.0, 8.0
 # Residuals are smoothed this much, and are systematic beyond this many standard deviations.
 MISFIT_WIDTH, SYSTEMATIC = 1.5, 3.0
-# In a dark image, so many photons still count as the usual brightness.
-USUAL_PHOTONS = 20
 
 
 def thin(observation: Observation, share: float, rng: np.random.Generator) -> Volume:
@@ -69,8 +64,6 @@ class HeldOut:
         self._weights = (whole.weights > 0).astype(np.float32)
         if whole.saturated is not None:
             self._weights *= 1 - whole.saturated
-        around = smooth(whole.counts, 3, deep=False)
-        self._weights /= 1 + np.square(around / (BRIGHT * (np.median(around) + USUAL_PHOTONS)))
 
     def _systematic_misfit(self, model: Volume) -> Volume:
         fitted = self.fitted
@@ -106,6 +99,4 @@ class HeldOut:
             model += self._systematic_misfit(model)
         model *= (1 - FITTED_SHARE) / FITTED_SHARE
         ratio = np.maximum(self._unseen / model, np.float32(1e-30))
-        losses = model * (ratio * np.log(ratio) - (ratio - 1))
-        tamed = np.minimum(losses, GROSS) + GROSS * np.log(np.maximum(losses / GROSS, 1))
-        return np.asarray(tamed * self._weights)
+        return np.asarray(model * (ratio * np.log(ratio) - (ratio - 1)) * self._weights)

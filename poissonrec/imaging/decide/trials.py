@@ -11,7 +11,6 @@ from poissonrec.imaging.solver.estimator import SolverSettings
 
 # A challenger wins when it is ahead by this many standard errors.
 AHEAD = 2.0
-OUTLYING_SHARE = 0.002
 
 
 @dataclass(frozen=True)
@@ -25,13 +24,7 @@ class Trial:
 
 
 def gains_of(challengers: Sequence[Trial], holders: Sequence[Trial]) -> NDArray[np.float32]:
-    """Each pixel's gain, with the largest cut down.
-
-    An outlier that is no photon noise lands in both parts of the split, and rewards a fit to it.
-    """
-    gains = np.concatenate([b.losses - a.losses for a, b in zip(challengers, holders, strict=True)])
-    bound = np.quantile(np.abs(gains), 1 - OUTLYING_SHARE)
-    return np.asarray(gains.clip(-bound, bound))
+    return np.concatenate([b.losses - a.losses for a, b in zip(challengers, holders, strict=True)])
 
 
 def lead(challengers: Sequence[Trial], holders: Sequence[Trial]) -> float:

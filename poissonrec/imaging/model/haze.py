@@ -24,8 +24,6 @@ from poissonrec.imaging.operators.regridding import Regridding, nodes_for, tents
 # Bright points on black bear steps as many times longer as the focus's share of the light is
 # smaller than 1. Most scenes bear this many times more, and the others are found out by their loss.
 DARING, MOST_DISCOUNT = 6.0, 24.0
-# Dim data hardly show a PSF's errors, and need all their photons: the factor at one photon a voxel.
-DIM_DISCOUNT = 4.0
 # The scene's outermost voxels stand for all beyond them, which the data hardly tell from haze
 # within the frame. Their steps are only this much longer, or all such light would move inside.
 OUTER_DISCOUNT = 4.0
@@ -69,8 +67,7 @@ class HazyLikelihood(Likelihood):
     def __init__(self, observation: Observation, focus: Focus, factor: float | None = None) -> None:
         super().__init__(observation)
         bearable = DARING * (1 - focus.share) ** 2 / focus.share
-        dim = DIM_DISCOUNT * math.sqrt(max(observation.level, 1))
-        self.factor = factor or min(bearable, dim, MOST_DISCOUNT)
+        self.factor = factor or min(bearable, MOST_DISCOUNT)
         self._grid = HazeGrid(observation, focus, GRID_REACHES)
         self._forgiven, self._lowest, self._rose = 0.0, math.inf, False
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from poissonrec.imaging.native.compiled import Raw, compiled, f32, leaf
 from poissonrec.imaging.native.lanes import HALF, load, rectified, repeat, store_real, swap
 
-Floats = NDArray[np.float32]
+Singles = NDArray[np.float32]
 TILE, PATCH = 4, 6
 # Rows of a product that fill the registers, and tiles whose transforms stay in the cache.
 ROWS, BLOCK = 6, 12
@@ -21,14 +21,14 @@ _OF_KERNEL = (
 )
 
 
-def packed(matrices: Floats) -> Floats:
+def packed(matrices: Singles) -> Singles:
     """(..., inputs, outputs) as (..., groups of 16 outputs, inputs, 16)."""
     padding = [(0, 0)] * (matrices.ndim - 1) + [(0, -matrices.shape[-1] % HALF)]
     groups = np.pad(matrices, padding).reshape(*matrices.shape[:-1], -1, HALF)
     return np.ascontiguousarray(groups.swapaxes(-2, -3), np.float32)
 
 
-def transformed(kernel: Floats) -> Floats:
+def transformed(kernel: Singles) -> Singles:
     """A PyTorch kernel of 3 x 3, ready for `convolve`."""
     taps = packed(kernel.transpose(2, 3, 1, 0))
     both_ways = np.kron(_OF_KERNEL, _OF_KERNEL).astype(np.float32)

@@ -28,7 +28,7 @@ MANY_PHOTONS = 100.0
 # The level and the exposure that the network is shown change only over these widths.
 LEVEL_WIDTH, EXPOSURE_WIDTH = 6.0, 10.0
 # The scene stays above this share of the pilot, or this many photons if that is less.
-LEAST_SHARE, LEAST_PHOTONS = 0.02, 0.2
+FLOOR_SHARE, FLOOR_PHOTONS = 0.02, 0.2
 # With fewer photons a pixel, the smoothed counts are too rough a start for deblurring. A kernel
 # of this sharpness, such as a shake, lets more of that roughness through.
 LEAST_PILOT_LEVEL, LEAST_SHARP_PILOT_LEVEL, SHARP = 1.0, 50.0, 0.4
@@ -176,7 +176,7 @@ class PlugIn(Prior):
 
     def _above_floor(self, scene: Volume) -> Volume:
         """Off zero, which multiplicative steps could not leave, but with no halo round a star."""
-        least = np.clip(LEAST_SHARE * self.observation.pilot, None, LEAST_PHOTONS)
+        least = np.clip(FLOOR_SHARE * self.observation.pilot, None, FLOOR_PHOTONS)
         least = np.maximum(least, np.float32(self.observation.floor))
         return np.maximum(scene, least, dtype=np.float32)
 
@@ -223,13 +223,10 @@ class PlugIn(Prior):
         return self._above_floor(schedule.destabilise(stabilised, self._shift))
 
     def term(self, scene: Volume, done: int, rounds: int) -> ProximalTerm:
-        previous, self._clean = self._clean, self._refined(scene) if done else scene
+        self._clean = self._refined(scene) if done else scene
         self.stage = done
         # A blurred image given a single round must still be deblurred in it.
         last = done == rounds - 1 and (done or not self.observation.is_blurred)
-        if last and done > 2:
-            # The last two rounds saw the scene turned differently, so their errors partly cancel.
-            self._clean = (self._clean + previous) / 2
         if last and self.diffuse is PROJECTED:
             # The denoiser leaves a haze where the data show that there is no light at all.
             self._clean = np.minimum(self._clean, 2 * scene)

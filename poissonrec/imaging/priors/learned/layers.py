@@ -10,7 +10,7 @@ from poissonrec.imaging.native import winograd
 from poissonrec.imaging.native.lanes import HALF
 from poissonrec.imaging.native.self_check import passes
 from poissonrec.imaging.native.threads import spread
-from poissonrec.imaging.native.winograd import ROWS, TILE, Floats
+from poissonrec.imaging.native.winograd import ROWS, TILE, Singles
 from poissonrec.imaging.operators.regridding import Matrix, Regridding, tents
 from poissonrec.imaging.priors.learned.weights import read_weights
 
@@ -29,7 +29,7 @@ class Features:
         self.inner = self.whole[:, 1 : rows + 1, 1 : columns + 1]
 
     def convolved(
-        self, kernel: Floats, out: "Features | None" = None, bias: Floats = NO_BIAS
+        self, kernel: Singles, out: "Features | None" = None, bias: Singles = NO_BIAS
     ) -> "Features":
         out = out or Features(self.shape, kernel.shape[1] * HALF)
         tiles = len(self.whole) * (self.whole.shape[1] // TILE) * (self.whole.shape[2] // TILE)
@@ -37,13 +37,13 @@ class Features:
         spread(task, tiles, self.whole.size)
         return out
 
-    def squares(self) -> Floats:
+    def squares(self) -> Singles:
         """A view as (planes, rows / 2, columns / 2, 2, 2, channels)."""
         planes, rows, columns = self.shape
         return self.inner.reshape(planes, rows // 2, 2, columns // 2, 2, -1).swapaxes(2, 3)
 
 
-def _mixed(values: Floats, matrix: Floats) -> Floats:
+def _mixed(values: Singles, matrix: Singles) -> Singles:
     """Each pixel's channels, which may span several axes, times a packed matrix."""
     pixels, (groups, inputs, _) = int(np.prod(values.shape[:3])), matrix.shape
     rows = pixels + -pixels % ROWS
@@ -55,7 +55,7 @@ def _mixed(values: Floats, matrix: Floats) -> Floats:
 
 
 @cache
-def _weights() -> dict[str, Floats]:
+def _weights() -> dict[str, Singles]:
     weights = {name.removesuffix(".weight"): values for name, values in read_weights().items()}
     # Its outputs are shuffled into squares, so the channels of a pixel are brought together.
     shuffled = weights["from_middle"]
@@ -70,12 +70,12 @@ def _weights() -> dict[str, Floats]:
     return weights
 
 
-def _dense(name: str, values: Floats) -> Floats:
+def _dense(name: str, values: Singles) -> Singles:
     weights = _weights()
     return np.asarray((weights[name][..., 0, 0] * values).sum(1) + weights.get(f"{name}.bias", 0))
 
 
-def _residuals(features: Features, told: Floats, *names: str) -> None:
+def _residuals(features: Features, told: Singles, *names: str) -> None:
     weights, hidden = _weights(), None
     for name in names:
         hidden = features.convolved(weights[f"{name}.first"], hidden, _dense(f"{name}.shift", told))
@@ -126,7 +126,7 @@ def _bounded(contrast: Volume) -> Volume:
     return np.asarray(linear + excess / (1 + np.abs(excess) / LINEAR))
 
 
-def _inputs(image: Volume, evidence: Volume, condition: Floats) -> Features:
+def _inputs(image: Volume, evidence: Volume, condition: Singles) -> Features:
     planes, rows, columns = image.shape
     to_quarter, from_quarter, to_eighth, from_eighth = _regriddings(rows, columns)
     coarse = to_quarter(image)
@@ -142,7 +142,7 @@ def _inputs(image: Volume, evidence: Volume, condition: Floats) -> Features:
     return features
 
 
-def _shuffled(values: Floats) -> Volume:
+def _shuffled(values: Singles) -> Volume:
     """The first four channels, as the pixels of a square."""
     planes = np.empty((len(values), 2 * values.shape[1], 2 * values.shape[2]), np.float32)
     for corner in range(4):
@@ -150,7 +150,7 @@ def _shuffled(values: Floats) -> Volume:
     return planes
 
 
-def denoise(image: Volume, evidence: Volume, condition: Floats, errors: bool = False) -> Volume:
+def denoise(image: Volume, evidence: Volume, condition: Singles, errors: bool = False) -> Volume:
     """The output `clean`, or else `log_error`, for planes whose sides are multiples of eight."""
     weights = _weights()
     told = _dense("embed.2", np.maximum(_dense("embed.0", condition), 0))

@@ -15,7 +15,7 @@ from poissonrec.imaging.operators.smoothing import bell, smooth, smooth_sum
 
 FINE_WIDTHS, SURROUNDINGS, BROAD_WIDTH = (3.0, 1.5), 7.0, 16.0
 # An excess counts from the first of these many standard deviations, and fully at the second.
-DOUBTFUL, CERTAIN = 4.2, 5.2
+DOUBTFUL_EXCESS, CERTAIN_EXCESS = 4.2, 5.2
 FINE_STEPS = 3
 # A held sky may give up this many of its standard deviations, and at least this share.
 SKY_SLACK, HELD_SHARE = 3.0, 0.01
@@ -74,7 +74,9 @@ class FluxRepair:
 
     def _finely(self, width: float) -> None:
         missing, present = self._light(width, self._deep)
-        found = (self._deviations(missing, present, width) - DOUBTFUL) / (CERTAIN - DOUBTFUL)
+        found = (self._deviations(missing, present, width) - DOUBTFUL_EXCESS) / (
+            CERTAIN_EXCESS - DOUBTFUL_EXCESS
+        )
         if found.max() <= 0:
             return
         # Reach out to the wings of each source that was found.
