@@ -32,7 +32,8 @@ EXPERIMENTS = {
     "auction": Experiment(
         "relative distance",
         5,
-        {
+        {"4 players, no noise": partial(trials.auction, players=4)}
+        | {
             f"{players} players, {kind} noise": partial(
                 trials.auction, players=players, absolute=absolute, relative=relative
             )
@@ -40,6 +41,7 @@ EXPERIMENTS = {
             for kind, absolute, relative in (("absolute", 0.1, 0.0), ("relative", 0.0, 0.1))
         },
     ),
+    "payoffs": Experiment("largest error of a payoff", 5, {"relative noise": trials.payoffs}),
 }
 
 

@@ -11,10 +11,9 @@ from PIL import Image
 from scipy.stats import t as student
 
 from experiments.trials import Histories
+from experiments.tuning import FLOOR
 from poissonrec.engine.parts import Array
 
-# Below this, a measure is rounding error.
-FLOOR = 1e-12
 _POINTS = {"last": "last iterate", "average": "average"}
 _COLOURS = ("#999999", "#E69F00", "#009E73", "#D55E00", "#0072B2")
 

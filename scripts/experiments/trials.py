@@ -1,10 +1,12 @@
 """One run of each of the papers' experiments: a seed goes in, each method's history comes out."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from experiments.tuning import ending, tuned
 from poissonrec.engine import (
     AdaProx,
     BachLevy,
@@ -19,7 +21,7 @@ from poissonrec.engine import (
     probe,
     solve,
 )
-from poissonrec.engine.parts import Array
+from poissonrec.engine.parts import Array, Geometry, StepRule
 from poissonrec.engine.solution import Trace
 from poissonrec.games import methods as game_methods
 from poissonrec.games import solve_auction
@@ -43,6 +45,25 @@ def _named(game: Game, names: Iterable[str]) -> dict[str, Method]:
     return {name: game_methods.RECIPES[name](setting).method for name in names}
 
 
+def _baselines(
+    run: Callable[[Method], Trace], space: Geometry, step: float, distance: float
+) -> Histories:
+    """Extra-gradient with the better of a constant and a falling step, and Bach-Levy."""
+
+    def with_rule(rule: Callable[[float], StepRule], first: float) -> Trace:
+        return tuned(lambda size: run(Method(space, rule(size), MirrorProx())), first)
+
+    def bach_levy(first: float, diameter: float) -> Trace:
+        rule = BachLevy(diameter, diameter / first)
+        return run(Method(space, rule, MirrorProx(uniform_average=True)))
+
+    schedules = with_rule(Constant, step), with_rule(InverseSqrt, 4 * step)
+    return {
+        "extragradient, tuned": min(schedules, key=ending),
+        "bach-levy, tuned": tuned(bach_levy, step, distance),
+    }
+
+
 def market(seed: int, noise: float) -> Histories:
     """50 buyers and 5 goods valued in [2, 8]; Shmyrev's objective above its least value."""
     valuations = np.random.default_rng(seed).uniform(2, 8, (50, 5))
@@ -53,15 +74,18 @@ def market(seed: int, noise: float) -> Histories:
 
     answer = solve_market(valuations, tolerance=1e-13)
     least = objective((answer.allocation * answer.prices).ravel() / 50)
-    histories = {}
-    for name in ("egd", "pr", "adamir-paper", "adamir") + (() if noise else ("accelerated",)):
-        shortlist = Shortlist(exact)
-        setting = market_methods.Setting(exact, shortlist, noise > 0, seed)
+
+    def run(name: str, step: float | None = None) -> Trace:
+        setting = market_methods.Setting(exact, Shortlist(exact), noise > 0, seed)
         method = market_methods.RECIPES[name](setting).method
+        if step:
+            method = replace(method, step=InverseSqrt(step) if noise else Constant(step))
         oracle = noisy(exact.gradient, noise, seed=seed)
         problem = Problem(oracle, exact.even_bids(), lambda bids: objective(bids) - least)
-        histories[name] = _run(problem, method, 1000)
-    return histories
+        return _run(problem, method, 1000)
+
+    names = ("pr", "adamir-paper", "adamir") + (() if noise else ("accelerated",))
+    return {"egd, tuned": tuned(partial(run, "egd"), 1.0)} | {name: run(name) for name in names}
 
 
 def scalar_bilinear(seed: int) -> Histories:
@@ -69,19 +93,22 @@ def scalar_bilinear(seed: int) -> Histories:
     start = np.random.default_rng(seed).uniform(-1, 1, 2)
     problem = Problem(lambda z: np.array([z[1], -z[0]]), start, lambda z: float(np.hypot(*z)))
     square = Euclidean(-1.0, 1.0)
-    rules = {
-        "extragradient, step 1.04": Constant(1.04),
-        "extragradient, step 0.5": Constant(0.5),
-        "adaprox-paper": AdaProx(),
-        "adaprox": probe(problem, square).adaprox,
-    }
+
+    def run(rule: StepRule) -> Trace:
+        return _run(problem, Method(square, rule, MirrorProx()), 200)
+
     return {
-        name: _run(problem, Method(square, rule, MirrorProx()), 200) for name, rule in rules.items()
+        "extragradient, step 1.04": run(Constant(1.04)),
+        "extragradient, tuned": tuned(
+            lambda step: run(Constant(step)), 0.5, score=lambda trace: trace.last[-1]
+        ),
+        "adaprox-paper": run(AdaProx()),
+        "adaprox": run(probe(problem, square).adaprox),
     }
 
 
 def noisy_bilinear(seed: int) -> Histories:
-    """A Gaussian 100 x 100 bilinear game with unit noise; `|V|²`. The baselines are the paper's."""
+    """A Gaussian 100 x 100 bilinear game with unit noise; `|V|²`."""
     rng = np.random.default_rng([seed, 1])
     matrix, solution = rng.standard_normal((100, 100)), rng.standard_normal(200)
 
@@ -91,68 +118,86 @@ def noisy_bilinear(seed: int) -> Histories:
 
     problem = Problem(operator, np.zeros(200), lambda point: float(np.sum(operator(point) ** 2)))
     space = Euclidean()
-    scaled = probe(problem, space).adaprox
-    methods = {
-        "extragradient": Method(space, InverseSqrt(0.025), MirrorProx()),
-        "bach-levy": Method(space, BachLevy(0.5, 2.5), MirrorProx(uniform_average=True)),
-        "adaprox-paper": Method(space, AdaProx(), MirrorProx()),
-        "adaprox": Method(space, scaled, MirrorProx()),
-        "dual-extrapolation": Method(space, scaled, DualExtrapolation()),
-    }
-    return {
-        name: _run(replace(problem, oracle=noisy(operator, 1.0, seed=seed)), method, 10_000)
-        for name, method in methods.items()
+    scales = probe(problem, space)
+
+    def run(method: Method) -> Trace:
+        return _run(replace(problem, oracle=noisy(operator, 1.0, seed=seed)), method, 10_000)
+
+    return _baselines(run, space, scales.step, scales.distance) | {
+        "adaprox-paper": run(Method(space, AdaProx(), MirrorProx())),
+        "adaprox": run(Method(space, scales.adaprox, MirrorProx())),
+        "dual-extrapolation": run(Method(space, scales.adaprox, DualExtrapolation())),
     }
 
 
 def covariance(seed: int) -> Histories:
     """100 dimensions and minibatches of 128; `|V|²`."""
     game = covariance_game(random_covariance(100, seed), batch=128)
-    assert game.sampler is not None
+    scales = probe(game.problem, game.geometry)
 
     def measure(point: Array) -> float:
         return float(np.sum(game.problem.oracle(point) ** 2))
 
-    names = ("extragradient", "bach-levy", "adaprox-paper", "adaprox", "dual-extrapolation")
-    return {
-        name: solve(
-            Problem(game.sampler(seed + 100), game.problem.start, measure),
-            method,
-            1000,
-            record_every=10,
-        ).history
-        for name, method in _named(game, names).items()
-    }
+    def run(method: Method) -> Trace:
+        assert game.sampler is not None
+        problem = Problem(game.sampler(seed + 100), game.problem.start, measure)
+        return solve(problem, method, 1000, record_every=10).history
+
+    methods = _named(game, ("adaprox-paper", "adaprox", "dual-extrapolation"))
+    baselines = _baselines(run, game.geometry, scales.step, scales.distance)
+    return baselines | {name: run(method) for name, method in methods.items()}
 
 
-def auction(seed: int, players: int, absolute: float = 0.0, relative: float = 0.0) -> Histories:
-    """The Kelly auction; the relative distance to the equilibrium.
+def _auction(players: int) -> tuple[Game, Array, Array]:
+    """The game, the gains and the equilibrium.
 
     The gains of 100 players lie close together so that all of them bid. Otherwise the operator, and
     with it the relative noise, would not vanish at the equilibrium.
     """
     gains = np.linspace(1.8, 2.4, 4) if players == 4 else np.linspace(2, 2.02, players)
-    game, bids = (
-        auction_game(gains, 1000, 100),
-        solve_auction(gains, 1000, 100, tolerance=1e-24).bids,
-    )
+    bids = solve_auction(gains, 1000, 100, tolerance=1e-24).bids
+    return auction_game(gains, 1000, 100), gains, bids
+
+
+def auction(seed: int, players: int, absolute: float = 0.0, relative: float = 0.0) -> Histories:
+    """The Kelly auction; the relative distance to the equilibrium."""
+    game, _, bids = _auction(players)
 
     def distance(point: Array) -> float:
         return float(np.linalg.norm(point - bids) / np.linalg.norm(bids))
 
-    names = (
-        "optimistic",
-        "dual-averaging",
-        "optimistic-dual-averaging",
-        "dual-extrapolation-paper",
-        "dual-extrapolation",
-    )
-    methods = _named(game, names)
-    if not absolute:
-        baseline = methods["optimistic"]
-        methods["optimistic"] = replace(baseline, step=Constant(baseline.step.size(1, 0.0)))
-    histories = {}
-    for name, method in methods.items():
+    def run(method: Method) -> Trace:
         oracle = noisy(game.problem.oracle, absolute, relative, seed)
-        histories[name] = _run(Problem(oracle, game.problem.start, distance), method, 10_000)
-    return histories
+        return _run(Problem(oracle, game.problem.start, distance), method, 10_000)
+
+    names = ("dual-averaging", "optimistic-dual-averaging", "dual-extrapolation-paper")
+    methods = _named(game, ("optimistic", *names, "dual-extrapolation"))
+    baseline, rule = methods.pop("optimistic"), InverseSqrt if absolute else Constant
+    # The paper compares averages.
+    best = tuned(
+        lambda step: run(replace(baseline, step=rule(step))),
+        baseline.step.size(1, 0.0) * (8 if absolute else 1),
+        score=lambda trace: trace.average[-1],
+    )
+    return {"optimistic, tuned": best} | {name: run(method) for name, method in methods.items()}
+
+
+def payoffs(seed: int) -> Histories:
+    """How far the payoffs of 4 players are from the equilibrium's, as the relative noise grows."""
+    game, gains, bids = _auction(4)
+    method = _named(game, ["dual-extrapolation"])["dual-extrapolation"]
+
+    def earned(point: Array) -> Array:
+        return np.asarray(gains * 1000 * point / (100 + point.sum()) - point)
+
+    def error(point: Array) -> float:
+        return float(np.abs(earned(point) / earned(bids) - 1).max())
+
+    return {
+        f"noise {size:g}": _run(
+            Problem(noisy(game.problem.oracle, 0.0, size, seed), game.problem.start, error),
+            method,
+            10_000,
+        )
+        for size in (0.1, 0.5, 1.0, 2.0)
+    }
