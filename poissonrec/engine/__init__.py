@@ -19,6 +19,7 @@ from poissonrec.engine.parts import (
     Scheme,
     StepRule,
 )
+from poissonrec.engine.primal_dual import StochasticPrimalDual
 from poissonrec.engine.probing import probe
 from poissonrec.engine.restarts import RestartOnProgress, RestartOnRise
 from poissonrec.engine.schemes import (
@@ -66,6 +67,7 @@ __all__ = [
     "Scheme",
     "Solution",
     "StepRule",
+    "StochasticPrimalDual",
     "Stop",
     "follow_the_regularised_leader",
     "noisy",
