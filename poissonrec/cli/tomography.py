@@ -19,9 +19,14 @@ from poissonrec.cli.reporting import report_option
     "as 0,30,60, or a file.  [default: 0:180]",
 )
 @image_options.circle_option
+@click.option(
+    "--psf", "detector_psf", metavar="PSF", help="The detector's blur in bins, as gaussian:1.3."
+)
+@click.option("--centre", type=float, help="The row of the axis of rotation.  [default: found]")
+@click.option("--width", type=int, help="Of a body wider than the detector.  [default: found]")
 @image_options.solver_options
 @click.option(
-    "--subsets", type=int, help="Ordered subsets of the views.  [default: 1; up to 16 if large]"
+    "--subsets", type=int, help="Ordered subsets of the views.  [default: as suits the method]"
 )
 @click.option("--batch-size", type=int, help="Step on random batches of this many rays instead.")
 @image_options.camera_options

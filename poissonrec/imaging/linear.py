@@ -85,6 +85,7 @@ def solve(
     prior: Any = "auto",
     strength: float | str = "auto",
     iterations: int | None = None,
+    tolerance: float | None = None,
     subsets: int | None = None,
     batch_size: int | None = None,
     truth: Any = None,
@@ -118,8 +119,8 @@ def solve(
         batch_size: Take a step for each random batch of this many rows. With either, an
             iteration is a pass over the rows.
         truth: The true `x`, against which the result is scored.
-        method, prior, strength, iterations, plain, data_range, workers, trace, sources,
-            uncertainty, settings, progress: As for `poissonrec.reconstruct`.
+        method, prior, strength, iterations, tolerance, plain, data_range, workers, trace,
+            sources, uncertainty, settings, progress: As for `poissonrec.reconstruct`.
 
     The result's `image` is the last iterate and its `average` the ergodic average.
 

@@ -15,10 +15,14 @@ def tomography(
     angles: Any = USUAL_ANGLES,
     *,
     circle: bool = True,
+    psf: Any = None,
+    centre: float | None = None,
+    width: int | None = None,
     method: Any = USUAL_METHOD,
     prior: Any = "auto",
     strength: float | str = "auto",
     iterations: int | None = None,
+    tolerance: float | None = None,
     subsets: int | None = None,
     batch_size: int | None = None,
     gain: float | None = None,
@@ -46,6 +50,10 @@ def tomography(
             axis more makes it a stack of slices.
         angles: Degrees, one for each column: an array, a file, `"START:END"` or `"START:END:STEP"`.
         circle: As for `radon`: whether the object lies in the circle that the detector spans.
+        psf: The detector's blur, in bins: a model such as `"gaussian:1.3"`, a path or an array.
+            A row of values lies along the bins; further rows blur across the slices of a stack.
+        centre: The row on which the axis of rotation falls. By default it is found.
+        width: In pixels, that of a body that is wider than the detector. By default it is found.
         subsets: Take a step for each of this many ordered subsets of the views. By default only
             large sinograms are divided.
         batch_size: Take a step for each random batch of this many rays. With either, an
@@ -55,8 +63,8 @@ def tomography(
         truth: The true slice, against which the result is scored.
         gain, offset, read_noise, background, mask: As for `poissonrec.reconstruct`, with the
             sinogram as the image.
-        method, prior, strength, iterations, plain, data_range, workers, trace, sources,
-            uncertainty, max_memory, settings, progress: As for `poissonrec.reconstruct`.
+        method, prior, strength, iterations, tolerance, plain, data_range, workers, trace,
+            sources, uncertainty, max_memory, settings, progress: As for `poissonrec.reconstruct`.
 
     The offset and the background are left out of the result, and `psnr_input` is that of `iradon`.
 
@@ -73,5 +81,6 @@ def tomography(
         >>> image.shape, round(image[12:20, 12:20].mean())
         ((32, 32), 10)
     """
-    options = make_options({n: v for n, v in locals().items() if n not in ("sinogram", "progress")})
+    given = {n: v for n, v in locals().items() if n not in ("sinogram", "psf", "progress")}
+    options = make_options(given | {"detector_psf": psf})
     return restore(open_sinogram(as_picture(sinogram, "sinogram"), options), options, progress)

@@ -16,7 +16,7 @@ from poissonrec.imaging.operators.convolution import blur
 from poissonrec.imaging.priors.base import Prior, StrengthSearch
 from poissonrec.imaging.priors.table import prior_of
 from poissonrec.imaging.solver.estimator import SolverSettings, run_estimator
-from poissonrec.imaging.solver.methods import method_of
+from poissonrec.imaging.solver.methods import Default, best_method, method_of
 
 # Under a 3D blur each trial is costly, and the iterations run out before a weaker prior would show.
 MOST_DEEP_STEPS = 3
@@ -70,8 +70,11 @@ class Chooser:
         samples: Callable[[], Sequence[Observation]],
         given: SolverSettings,
         strength: float | None = None,
+        *,
+        through_views: bool = False,
     ) -> None:
         """`given` has the method, the iterations and the corrections."""
+        self._through_views = through_views
         self._read, self._given, self.strength = cache(samples), given, strength
         self._tried: dict[SolverSettings, list[tuple[Volume, int]]] = {}
 
@@ -91,7 +94,11 @@ class Chooser:
     def trial(self, solver: SolverSettings, *, briefly: bool = False) -> Trial:
         """On all the samples, or `briefly` on the busiest alone."""
         # With a prior, all methods head for the same picture, so the quickest tries it for them.
-        quick = replace(solver, method="lr", iterations=None) if solver.strength else solver
+        quick = solver
+        if solver.strength:
+            whole = replace(self.sample, batch_size=None)
+            quickest = best_method(whole, prior_of(solver.prior))
+            quick = replace(solver, method=quickest, iterations=None)
         settles = self._search(solver.prior).settles
 
         def run(split: HeldOut) -> tuple[Volume, int]:
@@ -113,26 +120,36 @@ class Chooser:
             replace(solver, iterations=solver.iterations or needed), np.concatenate(losses)
         )
 
-    def usual(self, prior: str | Prior) -> SolverSettings:
-        return replace(self._given, prior=prior, strength=self._search(prior).at(0))
+    def _with(self, prior: str | Prior) -> SolverSettings:
+        """What is given, and the method that suits the prior unless one is."""
+        method = self._given.method
+        if isinstance(method, Default):
+            kind = None if self.strength == 0 else prior_of(prior)
+            method = best_method(self.sample, kind) if self._through_views else str(method)
+        return replace(self._given, method=method, prior=prior)
 
-    def _stop(self) -> int:
+    def usual(self, prior: str | Prior) -> SolverSettings:
+        return replace(self._with(prior), strength=self._search(prior).at(0))
+
+    def _stop(self, solver: SolverSettings) -> int:
         """The iteration after which a method without a prior begins to fit the noise."""
-        most = round(MOST_ITERATIONS * method_of(self._given.method).slowness ** 1.5)
-        curves = map_apart(lambda split: self._curve(split, most), self._splits)
+        most = round(MOST_ITERATIONS * method_of(solver.method).slowness ** 1.5)
+        curves = map_apart(
+            lambda split: self._curve(replace(solver, iterations=most), split), self._splits
+        )
         longest = max(map(len, curves))
         # A curve ends well past its lowest point, where it only goes on rising.
         total = sum(np.pad(c, (0, longest - len(c)), "reflect", reflect_type="odd") for c in curves)
         return int(np.argmin(total)) + 1
 
-    def _curve(self, split: HeldOut, most: int) -> list[float]:
+    def _curve(self, solver: SolverSettings, split: HeldOut) -> list[float]:
         losses: list[float] = []
 
         def watch(share: float, scene: Volume, average: Volume) -> bool:
             losses.append(float(split.losses(scene, forgiving=True).sum(dtype=np.float64)))
             return len(losses) > PATIENCE * int(np.argmin(losses)) + LEAST_PATIENCE
 
-        run_estimator(replace(self._given, iterations=most), split.fitted, watch)
+        run_estimator(solver, split.fitted, watch)
         return losses
 
     def better_turn(self, solver: SolverSettings) -> str | None:
@@ -149,12 +166,14 @@ class Chooser:
 
     def tuned(self, prior: str | Prior) -> SolverSettings:
         """The best settings with this prior, within what the user has fixed."""
+        solver = self._with(prior)
         if (kind := prior_of(prior)) is None or self.strength == 0:
-            return replace(
-                self._given, prior=prior, iterations=self._given.iterations or self._stop()
-            )
+            ends = solver.iterations or solver.tolerance
+            return solver if ends else replace(solver, iterations=self._stop(solver))
+        if self.strength and (fixed := replace(solver, strength=self.strength)).is_convex:
+            return fixed
         sample, search = self.sample, self._search(prior)
-        solver = replace(self._given, prior=prior, strength=self.strength or search.at(0))
+        solver = replace(solver, strength=self.strength or search.at(0))
         if (
             kind.may_join_planes
             and len(sample.pilot) > 1

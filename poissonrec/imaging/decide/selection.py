@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import partial
 
+from poissonrec.errors import InputError
 from poissonrec.imaging.decide.chooser import Chooser
 from poissonrec.imaging.decide.trials import AHEAD, Trial, gains_of, lead
 from poissonrec.imaging.model.observation import Observation
@@ -72,6 +73,17 @@ def _against_rivals(
     if margin and gains_of(trials(tuned), learned).mean() < margin:
         return solvers
     return tuned if openings[rival] > AHEAD or lead(trials(tuned), learned) > AHEAD else solvers
+
+
+def convex_prior(asked: str | Prior) -> str | Prior:
+    """The prior of a run that is to stop on its duality gap."""
+    prior = "tv" if asked == AUTO else asked
+    if not SolverSettings("lr", prior, 1.0).is_convex:
+        raise InputError(
+            f"the prior {prior} has no duality gap for --tolerance to stop on; "
+            "choose tv, hessian or none, or give --iterations instead."
+        )
+    return prior
 
 
 def choose(choosers: Sequence[Chooser], prior: str | Prior) -> list[SolverSettings]:

@@ -33,6 +33,8 @@ class Operator(ABC):
     overlays = is_identity = False
     # Whether a point's light stays near it, as under blurs.
     is_local = False
+    # How many subsets suit primal-dual steps, where the operator knows.
+    dual_subsets = 0
 
     @abstractmethod
     def forward(self, scene: Volume, out: Volume) -> Volume: ...

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from poissonrec.imaging.data.arrays import Shape, Volume
 from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.operators.base import Operator
+from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block
 
 
 class Joint(Operator):
@@ -25,6 +26,7 @@ class Joint(Operator):
         self._ends = np.cumsum([math.prod(member.data_shape) for member in members])
         self.is_local = all(member.is_local for member in members)
         self.data_shape = (1, 1, int(self._ends[-1]))
+        self.dual_subsets = len(members)
 
     @property
     def frame_shape(self) -> Shape:
@@ -51,3 +53,24 @@ class Joint(Operator):
         for member, box, piece, share in self._parts(data):
             out[box] += member.back_project(share * piece)
         return out
+
+    def _member_block(self, at: int) -> Block:
+        member, box, share = self._members[at], self._boxes[at], self._shares[at]
+
+        def adjoint(data: Volume) -> Volume:
+            out = np.zeros(self.scene_shape, np.float32)
+            out[box] = member.back_project(share * data.reshape(member.data_shape))
+            return out.ravel()
+
+        return Block(
+            np.arange(self._ends[at] - math.prod(member.data_shape), self._ends[at]),
+            EVERY_PIXEL,
+            lambda scene: member.project(share * scene.reshape(self.scene_shape)[box]).ravel(),
+            adjoint,
+        )
+
+    def subsets(self, count: int) -> list[Block]:
+        """As many as there are members are the members, which cost only their share."""
+        if count != len(self._members):
+            return super().subsets(count)
+        return [self._member_block(at) for at in range(count)]

@@ -2,7 +2,8 @@
 
 Both are `strength * sum(|K x| / sqrt(variance))` for a set of finite differences K: the gradient
 (Rudin, Osher and Fatemi, 1992) or the Hessian (Lefkimmiatis, Bourquard and Unser, 2012). The prior
-step works on the dual, a field `p` within those bounds, and carries it from round to round.
+step works on the dual, a field `p` within those bounds, and carries it from round to round. A
+primal-dual method takes that step itself, through `shrink`.
 """
 
 import itertools
@@ -25,11 +26,13 @@ Difference = dict[tuple[int, ...], float]
 ORDERS = {1: ("TV prior", 109, 1.0), 2: ("Hessian prior", 123, 0.55)}
 # Total variation's best strength without blur, and with it over the sharpness.
 UNBLURRED_STRENGTH, BLURRED_STRENGTH = 0.9, 1.5
-BLOCK = 1024
+BLOCK, UNBOUNDED = 1024, -1e30
 ROUNDS, STEPS, DUAL_STEPS = 20, 5, 6
+# Of a prox step that follows another closely. One alone would swing, being past the curvature.
+WARM_STEPS = 2
 # Projected ascent converges for steps below twice the inverse of its curvature.
 OVERSHOOT = 1.8
-SKY_STIFFNESS = 300.0
+SKY_STIFFNESS, HELD_STEP = 300.0, 1e-6
 # As shares of the pilot: the term's shift, and the least scene that sets a pixel's step.
 SHIFT_SHARE, LEAST_SHARE = 0.05, 0.3
 # The guard in the weights, for dark regions: this share of the mean count, up to so many.
@@ -79,16 +82,17 @@ def _ascend(
 
 @compiled
 def _descend(
-    scene: Raw, force: Raw, dual: Raw, stencil: Raw, target: Raw, give: Raw, start: int, stop: int
+    scene: Raw, force: Raw, dual: Raw, stencil: Raw, pull: Raw, start: int, stop: int
 ) -> None:
-    """`force = K' p` and `scene = target - give * force`."""
+    """`force = K' p` and `scene = max(target - give * force, least)`."""
     offsets, weights, guard = stencil
+    target, give, least = pull
     for at in range(start, stop, BLOCK):
         size = min(BLOCK, stop - at)
         sum_taps(force, at, size, dual, guard + at, offsets, weights, len(weights))
         z, q, v, t = scene[guard + at :], force[at:], target[at:], give[at:]
         for i in range(size):
-            z[i] = v[i] - t[i] * q[i]
+            z[i] = max(v[i] - t[i] * q[i], least)
 
 
 @compiled
@@ -98,6 +102,13 @@ def _prepare(
     for i in range(len(give)):
         give[i] = (max(scene[i], least[i]) + shift[i]) / stiffness[i]
         target[i] = scene[i] + give[i] * force[i]
+
+
+@compiled
+def _aim(target: Raw, scene: Raw, x: Raw, gradient: Raw, give: Raw, force: Raw, floor: Raw) -> None:
+    for i in range(len(target)):
+        target[i] = x[i] - give[i] * gradient[i]
+        scene[i] = max(target[i] - give[i] * force[i], floor)
 
 
 @compiled
@@ -144,7 +155,7 @@ class Variation(Prior):
         shape, size = pilot.shape, pilot.size
         self.rounds, self.steps = ROUNDS, STEPS if blurred else 1
         self._inner = DUAL_STEPS * order
-        self._held = np.zeros(shape, bool)
+        self.held = np.zeros(shape, bool)
         # ADMM's penalty changes only the speed. Edges far above the noise want a softer one.
         softening = 3 * np.maximum(pilot, 1) ** -0.4 if blurred else np.full_like(pilot, 2)
         self._stiffness = np.float32(order * max(strength, 1e-3)) * softening
@@ -159,6 +170,7 @@ class Variation(Prior):
         parts = differences(order, shape, (observation.plane_weight * observation.deep, 1, 1))
         self._arrange(parts or [{(0, 0, 0): 0.0}], shape)
         self._scene = np.zeros(size + 2 * self._guard, np.float32)
+        self._smoothed = self._scene[self._guard : self._guard + size]
         self._force = np.zeros(size, np.float32)
         self._give, self._target, self._rate = (empty((size,)) for _ in range(3))
         self._term = ProximalTerm(empty(shape), empty(shape), self._shift)
@@ -184,34 +196,56 @@ class Variation(Prior):
         """More iterations buy more rounds, since ADMM converges by rounds."""
         return max(min(self.rounds, iterations), iterations // math.ceil(self.steps * slowness))
 
-    def term(self, scene: Volume, done: int, rounds: int) -> ProximalTerm:
-        size, stiffness = scene.size, self._stiffness
-        sweep(
-            _prepare,
-            self._give,
-            self._target,
-            scene,
-            self._force,
-            self._least,
-            self._shift,
-            stiffness,
-        )
-        reach = np.unique(self._stencil[0])
+    def _set_rates(self) -> None:
+        reach, size = np.unique(self._stencil[0]), self._give.size
         spread(lambda *part: _rates(self._rate, self._give, reach, self._norm, *part), size, size)
-        smoothed = self._scene[self._guard : self._guard + size]
-        smoothed[:] = scene.ravel()
+
+    def _iterate(self, steps: int, least: float) -> None:
+        """Towards the least of `penalty + sum((scene - target)² / (2 give))`."""
         up = (self._dual, self._scene, self._stencil, self._rate, self._bound, self._valid)
-        down = (
-            self._scene,
-            self._force,
-            self._dual.ravel(),
-            self._transposed,
-            self._target,
-            self._give,
-        )
-        for _ in range(self._inner):
+        pull, size = (self._target, self._give, np.float32(least)), self._give.size
+        down = (self._scene, self._force, self._dual.ravel(), self._transposed, pull)
+        for _ in range(steps):
             spread(lambda *part: _ascend(*up, *part), size, size)
             spread(lambda *part: _descend(*down, *part), size, size)
+
+    def set_steps(self, scene: Volume, give: Volume) -> Volume:
+        """Each pixel's step in the calls of `shrink` that follow, and the scene to go on from."""
+        scene = self._above_sky(scene)
+        self._give[:] = give.ravel()
+        self._give[self.held.ravel()] *= HELD_STEP
+        self._set_rates()
+        return scene
+
+    def shrink(self, scene: Volume, gradient: Volume, steps: int = 0) -> Volume:
+        """The prox step, from the dual of the last one."""
+        floor = self.observation.floor
+        sweep(_aim, self._target, self._smoothed, scene, gradient, self._give, self._force, floor)
+        self._iterate(steps or WARM_STEPS * self._order, floor)
+        return self._smoothed.reshape(scene.shape).copy()
+
+    @property
+    def force(self) -> Volume:
+        """`K' p`. No scene's penalty is less than its product with this."""
+        return self._force.reshape(self.held.shape)
+
+    def penalty(self, scene: Volume) -> float:
+        offsets, weights, guard = self._stencil
+        padded, size = np.pad(scene.ravel(), guard), scene.size
+        change, squares = empty((size,)), np.zeros(size, np.float32)
+        for k in range(len(offsets)):
+            sum_taps(change, 0, size, padded, guard, offsets[k], weights[k], weights.shape[1])
+            squares += np.square(change) * (self._valid >> k & 1)
+        return float((self._bound * np.sqrt(squares)).sum(dtype=np.float64))
+
+    def term(self, scene: Volume, done: int, rounds: int) -> ProximalTerm:
+        stiffness = self._stiffness
+        parts = (self._force, self._least, self._shift, stiffness)
+        sweep(_prepare, self._give, self._target, scene, *parts)
+        self._set_rates()
+        smoothed = self._smoothed
+        smoothed[:] = scene.ravel()
+        self._iterate(self._inner, UNBOUNDED)
         term, floor = self._term, self.observation.floor
         sweep(
             _as_counts,
@@ -223,15 +257,16 @@ class Variation(Prior):
             stiffness,
             floor,
         )
-        return replace(term, start=self._hold_sky(scene))
+        start, held = self._above_sky(scene), self.held
+        if self.floor:
+            term.weight[held] = SKY_STIFFNESS
+            term.counts[held] = SKY_STIFFNESS * (start[held] + term.shift[held])
+        return replace(term, start=start)
 
-    def _hold_sky(self, scene: Volume) -> Volume:
+    def _above_sky(self, scene: Volume) -> Volume:
         """A pixel that has once fallen below the sky stays at it."""
         if self.floor is None:
             return scene
         sky = self.floor(scene)
-        self._held |= scene < sky
-        held, term = self._held, self._term
-        term.weight[held] = SKY_STIFFNESS
-        term.counts[held] = SKY_STIFFNESS * (sky[held] + term.shift[held])
-        return np.where(held, sky, scene)
+        self.held |= scene < sky
+        return np.where(self.held, sky, scene)

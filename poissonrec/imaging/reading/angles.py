@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,12 @@ import numpy as np
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Floats, Shape
-from poissonrec.imaging.reading.views import read_array
+from poissonrec.imaging.reading.views import read_array, size_of
+from poissonrec.io.tables.decoding import read_text
+from poissonrec.io.tables.delimited import read_matrix
 
 FORMS = "give degrees as START:END, START:END:STEP, a list such as 0,30,60, or a file"
+RANGE = re.compile(r"\s*[-+.\d]+( *: *[-+.\d]+){1,2}\s*")
 MOST_VIEWS = 100_000
 # Another reading of the sinogram is believed when it fits this many times better, in variance.
 BETTER = 10.0
@@ -32,16 +36,30 @@ def _spread(text: str, views: int | None) -> Floats:
     return start + step * np.arange(math.ceil((end - start) / step - 1e-9), dtype=np.float64)
 
 
+def _from_file(path: Path, views: int | None) -> Floats:
+    if path.suffix.lower() == ".npy":
+        return read_array("angles", path)
+    if RANGE.fullmatch(words := read_text(path).content):
+        return _from_text(words, views)
+    table = read_matrix(path)
+    if min(table.shape) > 1:
+        # A column that numbers the views may stand before the angles.
+        if table.shape[1] > 2 or table[0, 0] not in (0, 1) or (np.diff(table[:, 0]) != 1).any():
+            raise InputError(
+                f"{path} holds {size_of(table.shape)} numbers; keep one row or column of degrees."
+            )
+        return table[:, 1]
+    return table
+
+
 def _from_text(text: str, views: int | None) -> Floats:
-    is_file = os.path.isfile(text)  # noqa: PTH113 - Path.is_file raises for a long list.
-    if is_file and text.lower().endswith(".npy"):
-        return read_array("angles", text)
+    if os.path.isfile(text):  # noqa: PTH113 - Path.is_file raises for a long list.
+        return _from_file(Path(text), views)
     try:
-        words = Path(text).read_text(encoding="utf-8-sig") if is_file else text
-        if ":" in words:
+        if ":" in text:
             with np.errstate(invalid="ignore"):
-                return _spread(words, views)
-        return np.array(words.replace(",", " ").split(), np.float64)
+                return _spread(text, views)
+        return np.array(text.replace(",", " ").split(), np.float64)
     except ValueError:
         raise InputError(f"--angles {text!r} cannot be read; {FORMS}.") from None
 
@@ -67,11 +85,17 @@ def angles_of(shape: Shape, given: Any) -> Floats:
     return degrees
 
 
-def _wander(light: Floats, degrees: Floats) -> float:
-    """The mean square by which each view's centre of mass misses the nearest sinusoid."""
+def misses(light: Floats, degrees: Floats, *, free_axis: bool = False) -> tuple[Floats, float]:
+    """By how much each view's centre of mass misses the nearest sinusoid, and that one's mean."""
     centres = (np.arange(len(light)) - len(light) // 2) @ light / light.sum(0)
-    waves = np.stack([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))], axis=1)
-    return float(np.mean((centres - waves @ np.linalg.lstsq(waves, centres)[0]) ** 2))
+    radians = np.radians(degrees)
+    waves = np.stack([np.cos(radians), np.sin(radians), np.full_like(radians, free_axis)], axis=1)
+    fitted = np.linalg.lstsq(waves, centres)[0]
+    return centres - waves @ fitted, float(fitted[2])
+
+
+def _wander(light: Floats, degrees: Floats) -> float:
+    return float(np.mean(misses(light, degrees)[0] ** 2))
 
 
 def check_agreement(light: Floats, degrees: Floats) -> None:

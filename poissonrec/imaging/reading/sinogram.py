@@ -8,9 +8,10 @@ import numpy as np
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Floats
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.operators.radon import Radon, picture_size
+from poissonrec.imaging.operators.radon import picture_size
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.reading.angles import angles_of, check_agreement
+from poissonrec.imaging.reading.detector import find_detector
 from poissonrec.imaging.reading.sinogram_camera import sinogram_camera
 from poissonrec.imaging.reading.views import View, known_parts, read_array, size_of, source_of_views
 from poissonrec.io import Picture
@@ -18,14 +19,19 @@ from poissonrec.io import Picture
 # Up to this many pixels times views, whole gradients are quick enough, and a little better.
 MOST_WHOLE_WORK = 6_000_000
 MOST_SUBSETS, VIEWS_IN_A_SUBSET = 16, 12
+# Primal-dual steps converge with any subsets, and sooner with small ones.
+MOST_DUAL_SUBSETS, VIEWS_IN_A_DUAL_SUBSET = 48, 4
 # The camera is measured on about this many values.
 CAMERA_VALUES = 1 << 19
 
 
-def _filtered_back_projection(view: View, degrees: Floats, circle: bool) -> Floats:
+def _filtered_back_projection(view: View, degrees: Floats, circle: bool, centre: float) -> Floats:
+    from scipy.ndimage import shift
     from skimage.transform import iradon
 
     light = np.where(np.isnan(view.parts[0]), 0, view.light)
+    if by := light.shape[2] // 2 - centre:
+        light = shift(light, (0, 0, by), order=1)
     return np.array([iradon(plane.T, degrees, circle=circle) for plane in light])
 
 
@@ -49,16 +55,19 @@ def open_sinogram(picture: Picture, options: Options) -> Source:
     size = picture_size(bins, circle)
     if (options.subsets or 1) > count:
         raise InputError(f"--subsets is {options.subsets} but there are {count} angles; lower it.")
+    duals = options.subsets or max(1, min(MOST_DUAL_SUBSETS, count // VIEWS_IN_A_DUAL_SUBSET))
     if not (options.subsets or options.batch_size) and size * size * count > MOST_WHOLE_WORK:
         options = replace(options, subsets=max(1, min(MOST_SUBSETS, count // VIEWS_IN_A_SUBSET)))
     sampled = parts[:2, :: 1 + values.size // CAMERA_VALUES].reshape(2, -1, bins)
     camera = sinogram_camera(sampled[0], sampled[1], options.known(0, 1))
-    view = View(parts, camera, lambda planes: Radon(degrees, bins, circle, planes=planes))
-    check_agreement(view.light.sum(0).T, degrees)
+    light = ((parts[0] - camera.offset - parts[1]) / np.where(parts[2] > 0, parts[2], 1)).sum(0).T
+    check_agreement(light, degrees)
+    detector, notes = find_detector(light, degrees, options)
+    view = View(parts, camera, partial(detector.projector, degrees, circle, duals))
     other = f"with {'--no-circle' if circle else '--circle'} it is {picture_size(bins, not circle)}"
-    first_guess = partial(_filtered_back_projection, view, degrees, circle)
+    first_guess = partial(_filtered_back_projection, view, degrees, circle, detector.centre)
     shape = (*values.shape[:-2], size, size)
     source = source_of_views([view], shape, options, first_guess, f"{other} pixels wide")
     note = f"An offset of {camera.offset:.4g} was guessed and left out; --offset replaces it."
     guessed = options.offset is None and camera.offset > camera.read_noise
-    return replace(source, uncut="YX", notes=(*source.notes, *[note] * guessed))
+    return replace(source, uncut="YX", notes=(*notes, *source.notes, *[note] * guessed))

@@ -34,7 +34,7 @@ class _InverseSqrtOfPasses(StepRule):
 class Batched(Stepper):
     """The step falls through all rounds, and the average is over every step."""
 
-    restarts = False
+    restarts = engine_averages = False
 
     def __init__(self, likelihood: Likelihood, recipe: Recipe, separable: bool) -> None:
         self.likelihood, self._recipe = likelihood, recipe

@@ -24,6 +24,8 @@ LEAST_MODEL = 1e-6
 
 def over_every_pixel(block: Block, size: int) -> Block:
     """The same block, for a geometry in which every pixel moves at every step."""
+    if block.pixels is EVERY_PIXEL:
+        return block
 
     def adjoint(data: Volume) -> Volume:
         whole = np.zeros(size, np.float32)

@@ -13,10 +13,17 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Volume
 from poissonrec.imaging.model.likelihood import Likelihood
 from poissonrec.imaging.priors.base import Prior
+from poissonrec.imaging.priors.variation import Variation
+from poissonrec.imaging.solver.duality import USUAL_TOLERANCE, Bound, bound_at
 from poissonrec.imaging.solver.methods import ImageMethod
+from poissonrec.imaging.solver.stepper import Stepper
 
 # Called after each iteration with the share done, the scene and its ergodic average; true stops.
 Watcher = Callable[[float, Volume, Volume], bool | None]
+# A run may take so many times its usual length to meet the usual tolerance, or one that is given.
+LONGEST_USUAL, LONGEST_ASKED = 8, 100
+# The gap is taken this often in the usual length.
+CHECKS = 2
 
 
 @dataclass(frozen=True)
@@ -27,10 +34,14 @@ class Fit:
     losses: NDArray[np.float64]
     seconds: NDArray[np.float64]
     solution: engine.Solution
+    bound: Bound | None = None
 
 
-def usual_iterations(slowness: float, prior: Prior | None) -> int:
+def usual_iterations(method: ImageMethod, stepper: Stepper, prior: Prior | None) -> int:
+    slowness = method.slowness * stepper.slowness
     rounds, steps = (prior.rounds, prior.steps) if prior else (1, 50)
+    if stepper.takes(prior):
+        rounds, steps = 1, rounds * steps
     return rounds * math.ceil(steps * slowness)
 
 
@@ -41,14 +52,31 @@ def fit(
     iterations: int | None = None,
     watcher: Watcher | None = None,
     averaging: bool = False,
+    *,
+    bounded: bool = False,
+    tolerance: float | None = None,
 ) -> Fit:
-    """Spread the iterations over rounds, each opened by the prior if there is one."""
+    """Spread the iterations over rounds, each opened by the prior if there is one.
+
+    A `bounded` run finds its duality gap, and ends once that meets the `tolerance`.
+    """
     started, stepper = time.perf_counter(), method.on(likelihood)
     slowness = method.slowness * stepper.slowness
-    total = iterations or usual_iterations(slowness, prior)
-    rounds = prior.rounds_within(total, slowness) if prior else 1
+    usual = usual_iterations(method, stepper, prior)
+    total, every, checks = iterations or usual, math.ceil(usual / CHECKS), range(0)
+    if bounded and tolerance:
+        total = iterations or LONGEST_ASKED * usual
+        checks = range(every, total, every)
+    elif bounded and stepper.goes_on and not iterations:
+        total = LONGEST_USUAL * usual
+        checks = range(usual, total, every)
+    rounds = 0 if stepper.takes(prior) or not prior else prior.rounds_within(total, slowness)
     openings = {total * done // rounds: done for done in range(rounds)}
-    losses, seconds, opened = [], [], 0
+    losses, seconds, opened, bound = [], [], 0, None
+
+    def bound_of(scene: Volume) -> Bound:
+        assert isinstance(prior, Variation | None)
+        return bound_at(likelihood, prior, scene, stepper.ratios())
 
     def open_round(iteration: int, scene: Volume) -> engine.Restart:
         nonlocal opened
@@ -69,7 +97,7 @@ def fit(
         return again if stepper.restarts else None
 
     def watch(progress: engine.Progress) -> bool | None:
-        nonlocal started
+        nonlocal started, bound
         iteration, within = divmod(progress.iteration, stepper.steps)
         if within:
             return False
@@ -77,14 +105,12 @@ def fit(
         losses.append(stepper.loss())
         seconds.append(paused - started)
         scene = stepper.scene(progress.last)
-        stop = (
-            watcher(iteration / total, scene, stepper.average(progress.average))
-            if watcher
-            else None
-        )
+        share = min(iteration / (iterations or usual), 1)
+        stop = watcher and watcher(share, scene, stepper.average(progress.average))
         # Watching is not the method's time.
         started += time.perf_counter() - paused
-        return stop
+        bound = bound_of(scene) if iteration in checks else None
+        return bool(stop or (bound and bound.gap <= (tolerance or USUAL_TOLERANCE)))
 
     first = open_round(0, prior.start() if prior else likelihood.observation.pilot)
     assert first.method is not None
@@ -93,7 +119,7 @@ def fit(
         first.method,
         total * stepper.steps,
         record_every=total if stepper.restarts else stepper.steps,
-        averaging=averaging and stepper.restarts,
+        averaging=averaging and stepper.engine_averages,
         restart=restart,
         callback=watch,
     )
@@ -102,5 +128,6 @@ def fit(
             "the method diverged; try --method lr, or larger batches if there are any."
         )
     scene, average = stepper.scene(solution.last), stepper.average(solution.average)
+    bound = bound or (bound_of(scene) if bounded else None)
     losses = [*losses[1:], likelihood.loss_at(scene)]
-    return Fit(scene, average, np.array(losses), np.array(seconds), solution)
+    return Fit(scene, average, np.array(losses), np.array(seconds), solution, bound)

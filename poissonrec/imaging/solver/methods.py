@@ -16,6 +16,9 @@ import numpy as np
 from poissonrec import engine
 from poissonrec.engine.parts import Array
 from poissonrec.imaging.model.likelihood import Likelihood
+from poissonrec.imaging.model.observation import Observation
+from poissonrec.imaging.priors.base import Prior
+from poissonrec.imaging.priors.variation import Variation
 from poissonrec.imaging.solver.batched import Batched
 from poissonrec.imaging.solver.geometries import (
     MOST_GROWTH,
@@ -25,6 +28,7 @@ from poissonrec.imaging.solver.geometries import (
     WeightedEntropy,
     WeightedInverse,
 )
+from poissonrec.imaging.solver.primal_dual import PrimalDual
 from poissonrec.imaging.solver.recipes import OwnRecipe, Recipe, Round
 from poissonrec.imaging.solver.saddle import CompositeMirrorProx
 from poissonrec.imaging.solver.stepper import Stepper
@@ -142,17 +146,22 @@ class ImageMethod:
     saddle: Callable[[Likelihood], Stepper] | None = None
     # Whether a pixel without gradient stays where it is.
     separable: bool = True
+    # Whether it takes subsets by primal-dual steps. Haze's loss is no sum over them.
+    primal_dual: bool = False
 
     def __str__(self) -> str:
         return str(self.recipe)
 
     def on(self, likelihood: Likelihood) -> Stepper:
         observation = likelihood.observation
+        if self.primal_dual and type(likelihood) is Likelihood and not observation.batch_size:
+            return PrimalDual(likelihood)
         if observation.batch_size or observation.subsets > 1:
             return Batched(likelihood, self.recipe, self.separable)
         return self.saddle(likelihood) if self.saddle else Stepper(likelihood, self.recipe)
 
 
+_fast_cmp = partial(CompositeMirrorProx, fast=True)
 METHODS = {
     "lr": ImageMethod(lucy_richardson, slowness=1),
     "lr-plain": ImageMethod(plain_lucy_richardson),
@@ -166,10 +175,24 @@ METHODS = {
     ),
     "rmd-poincare": ImageMethod(rmd_poincare, 3, longest_round=4, pixel_bytes=72, separable=False),
     "cmp": ImageMethod(burg_mirror_prox, 2, 8, 69, CompositeMirrorProx),
-    "cmp-fast": ImageMethod(burg_mirror_prox, 1.5, 4, 69, partial(CompositeMirrorProx, fast=True)),
+    "cmp-fast": ImageMethod(burg_mirror_prox, 1.5, 4, 69, _fast_cmp),
+    "spdhg": ImageMethod(adamir, 1, 4, 69, _fast_cmp, primal_dual=True),
     "cmp-burg": ImageMethod(burg_mirror_prox, slowness=3, longest_round=4, pixel_bytes=39),
     "burg": ImageMethod(burg_descent, longest_round=4, pixel_bytes=35),
 }
+
+
+class Default(str):
+    """A default that may be replaced, as against the same word given on purpose."""
+
+
+def best_method(observation: Observation, prior: Prior | None) -> str:
+    """The one that `scripts/benchmark_speed.py methods` finds quickest for such a job."""
+    if observation.batch_size:
+        return "adamir"
+    operator = observation.operator
+    subsets = 1 if operator.is_local else operator.dual_subsets or observation.subsets
+    return "spdhg" if isinstance(prior, Variation) and subsets > 2 else "lr"
 
 
 def method_of(given: str | ImageMethod) -> ImageMethod:

@@ -28,17 +28,17 @@ MOST_FORCE = 1.0
 
 
 @inlined
-def _barrier_step(moved: Raw, pull: Raw) -> Raw:
+def _root(moved: Raw, pull: Raw) -> Raw:
     """The positive root of `z - moved = pull / z`, without cancellation."""
     root = np.sqrt(moved * moved + f32(4) * pull)
     return f32(0.5) * (moved + root) if moved >= 0 else f32(2) * pull / (root - moved + f32(1e-30))
 
 
 @compiled
-def _dual_step(out: Raw, y: Raw, model: Raw, counts: Raw, scale: Raw, step: Raw) -> None:
+def dual_step(out: Raw, y: Raw, model: Raw, counts: Raw, scale: Raw, step: Raw) -> None:
     for i in range(len(out)):
         rate = step / scale[i]
-        out[i] = _barrier_step(y[i] - rate * model[i], rate * counts[i])
+        out[i] = _root(y[i] - rate * model[i], rate * counts[i])
 
 
 @compiled
@@ -50,7 +50,7 @@ def _free_step(
 
 
 @compiled
-def _drawn_step(
+def barrier_step(
     out: Raw,
     x: Raw,
     returned: Raw,
@@ -64,7 +64,7 @@ def _drawn_step(
     for i in range(len(out)):
         rate = step * scale[i]
         moved = x[i] + shift[i] - rate * (weight[i] - returned[i])
-        out[i] = max(_barrier_step(moved, rate * counts[i]) - shift[i], floor)
+        out[i] = max(_root(moved, rate * counts[i]) - shift[i], floor)
 
 
 class Saddle(Geometry):
@@ -146,11 +146,11 @@ class Saddle(Geometry):
         out, term = self._buffers.take(point), self._fixed_term
         primal = (*map(self.scene, (out, point, gradient)), self._linear, self._primal_scale)
         if term:
-            sweep(_drawn_step, *primal, term.counts, term.shift, step, self._observation.floor)
+            sweep(barrier_step, *primal, term.counts, term.shift, step, self._observation.floor)
         else:
             sweep(_free_step, *primal, step, self._observation.floor)
         sweep(
-            _dual_step,
+            dual_step,
             *map(self._data, (out, point, gradient)),
             self._counts,
             self._dual_scale,
