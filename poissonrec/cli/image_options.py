@@ -79,7 +79,8 @@ solver_options = together(
     click.option(
         "--method",
         metavar="NAME",
-        help="lr (accelerated Lucy-Richardson, the default), rmd, adamir or cmp. Variants: "
+        help="lr (accelerated Lucy-Richardson), spdhg, rmd, adamir or cmp; by default the quickest "
+        "for the job. Variants: "
         "rmd-fast, adamir-fast, cmp-fast, lr-plain, rmd-poincare, "
         "rmd-inverse-square, adamir-paper, cmp-burg, burg.",
     ),
@@ -92,6 +93,11 @@ solver_options = together(
     ),
     click.option("--strength", type=numbers, help="The prior's weight, or auto (the default)."),
     click.option("--iterations", type=int, help="An exact count, in place of the automatic stop."),
+    click.option(
+        "--tolerance",
+        type=float,
+        help="Stop once the duality gap is this share of the objective, or at --iterations.",
+    ),
     plain_option,
     click.option(
         "--settings",

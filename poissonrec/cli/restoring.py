@@ -70,6 +70,8 @@ def print_result(result: Result, as_json: bool) -> None:
         "KL loss": f"{result.kl:.6g}",
         "residual": f"variance {result.residual_variance:.2f}: {result.verdict}",
     }
+    if result.gap is not None:
+        rows["objective"] = f"{result.objective:.6g}, within {100 * result.gap:.2g} % of its least"
     if shifts := [shift for shift in result.shifts or () if shift]:
         farthest = max(math.hypot(*shift) for shift in shifts)
         turn = max(abs(angle or 0) for angle in result.rotations or ())

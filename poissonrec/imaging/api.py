@@ -18,6 +18,7 @@ def reconstruct(
     prior: Any = "auto",
     strength: PerChannel | str = "auto",
     iterations: int | None = None,
+    tolerance: float | None = None,
     gain: PerChannel = None,
     offset: PerChannel = None,
     read_noise: PerChannel = None,
@@ -57,6 +58,8 @@ def reconstruct(
             an `imaging.Prior`, or any `f(image, sigma)` that removes white Gaussian noise.
         strength: The prior's weight.
         iterations: An exact count, in place of the automatic stop.
+        tolerance: Stop once the duality gap is this share of the objective, or at `iterations`.
+            It needs the prior `tv`, which `auto` then means, `hessian` or `none`.
         gain, offset, read_noise: `value = gain * photons + offset + N(0, read_noise²)`. Each is
             estimated unless given, and may be a list with one value for each channel.
         saturation: Values from here up mean "at least this much"; detected unless given.

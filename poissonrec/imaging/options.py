@@ -16,7 +16,7 @@ from poissonrec.imaging.priors.own import own_prior
 from poissonrec.imaging.priors.table import AUTO, NO_PRIOR, PRIOR_KINDS
 from poissonrec.imaging.settings import Settings
 from poissonrec.imaging.solver.estimator import SolverSettings
-from poissonrec.imaging.solver.methods import METHODS, ImageMethod, own_method
+from poissonrec.imaging.solver.methods import METHODS, Default, ImageMethod, own_method
 
 PRIORS = (AUTO, *PRIOR_KINDS)
 # One number for all channels, or one for each.
@@ -55,10 +55,11 @@ class Options:
     """`reconstruct` documents each field."""
 
     psf: Any = None
-    method: Any = "lr"
+    method: Any = None
     prior: Any = "auto"
     strength: PerChannel | str = "auto"
     iterations: int | None = None
+    tolerance: float | None = None
     gain: PerChannel = None
     offset: PerChannel = None
     read_noise: PerChannel = None
@@ -90,17 +91,20 @@ class Options:
     circle: bool = True
     subsets: int | None = None
     batch_size: int | None = None
+    detector_psf: Any = None
+    centre: float | None = None
+    width: int | None = None
 
     def __post_init__(self) -> None:
-        for name, default, known in (("method", "lr", METHODS), ("prior", "auto", PRIORS)):
+        for name, default, known in (("method", Default("lr"), METHODS), ("prior", "auto", PRIORS)):
             given = getattr(self, name)
             if callable(given) or isinstance(given, Prior | ImageMethod):
                 object.__setattr__(
                     self, name, own_prior(given) if name == "prior" else own_method(given)
                 )
                 continue
-            chosen = str(given or default).lower()
-            chosen = default if chosen == "auto" else chosen
+            chosen = str(given or "auto").lower()
+            chosen = default if chosen == "auto" or isinstance(given, Default) else chosen
             if chosen not in known:
                 raise InputError(f"there is no {name} {chosen!r}; choose from {', '.join(known)}.")
             object.__setattr__(self, name, chosen)
@@ -123,7 +127,7 @@ class Options:
                     check_number(flag, v, least, strict=name == "gain") for v in entries
                 )
                 object.__setattr__(self, name, checked[0] if len(checked) == 1 else checked)
-        for name in ("iterations", "workers", "subsets", "batch_size"):
+        for name in ("iterations", "workers", "subsets", "batch_size", "width"):
             if getattr(self, name) is not None:
                 object.__setattr__(
                     self, name, check_count(name.replace("_", "-"), getattr(self, name))
@@ -132,6 +136,11 @@ class Options:
             raise InputError("--subsets and --batch-size both cut the data up; give only one.")
         if self.max_memory is not None:
             object.__setattr__(self, "max_memory", parse_size(self.max_memory))
+        if self.tolerance is not None:
+            checked_gap = check_number("tolerance", self.tolerance, 0, strict=True)
+            object.__setattr__(self, "tolerance", checked_gap)
+        if self.centre is not None:
+            object.__setattr__(self, "centre", check_number("centre", self.centre))
         if self.data_range is not None:
             check_number("data-range", self.data_range, 0, strict=True)
 
@@ -143,7 +152,9 @@ class Options:
     @property
     def bare_solver(self) -> SolverSettings:
         """What is given of the solver, short of its prior."""
-        solver = SolverSettings(self.method, NO_PRIOR, 0.0, self.iterations)
+        solver = SolverSettings(
+            self.method, NO_PRIOR, 0.0, self.iterations, tolerance=self.tolerance
+        )
         return replace(solver, corrections=()) if self.plain else solver
 
     def known(self, channel: int, channels: int) -> Known:

@@ -16,6 +16,7 @@ from poissonrec.imaging.reading.given_psfs import ESTIMATE
 from poissonrec.imaging.record import WHOLE, from_record, summary_of
 from poissonrec.imaging.result import Result
 from poissonrec.imaging.settings import OWN, Settings
+from poissonrec.imaging.solver.methods import Default
 from poissonrec.io import Picture, open_image
 from poissonrec.io.core.record import read_record
 
@@ -23,10 +24,6 @@ MAPS = ("background", "exposure", "mask", "coverage")
 OPTIONS = {each.name for each in fields(Options)} - {"settings"}
 # These come from the stored whole, unless they are changed.
 DECIDED = ("psf", "prior", "strength", "iterations", "gain", "offset", "read_noise")
-
-
-class Default(str):
-    """A default that settings may replace, as against the same word given on purpose."""
 
 
 USUAL_METHOD, USUAL_ANGLES = Default("lr"), Default("0:180")

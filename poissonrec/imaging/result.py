@@ -40,6 +40,9 @@ class Result:
         gain, offset, read_noise: The camera in the input's units; lists where the channels differ.
         noise: How the noise departs from white photon and read noise, in words.
         kl: The KL loss, in photons.
+        objective, gap, converged: With `tv`, `hessian` or a tolerance, what was minimised, before
+            any correction; the share of it by which it may exceed its least; and whether that is
+            within the tolerance, by default 0.01. Otherwise None.
         residual_variance: The variance of what was removed, over the noise's. Near 1 is right.
         coarse_residual_variance: The same for sums over 8 x 8 pixels. Above 1, signal was lost.
         noise_left: The share of their fine detail that the quietest parts keep.
@@ -80,6 +83,9 @@ class Result:
     seconds: float
     warnings: list[str]
     tiles: int = 1
+    objective: float | None = None
+    gap: float | None = None
+    converged: bool | None = None
     psnr: float | None = None
     psnr_input: float | None = None
     ssim: float | None = None

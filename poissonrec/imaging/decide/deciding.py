@@ -15,7 +15,7 @@ from poissonrec.imaging.decide.cameras import Cameras, group_channels
 from poissonrec.imaging.decide.chooser import Chooser
 from poissonrec.imaging.decide.movie_notes import movie_notes
 from poissonrec.imaging.decide.notes import camera_notes, header_notes, model_notes
-from poissonrec.imaging.decide.selection import choice_notes, choose
+from poissonrec.imaging.decide.selection import choice_notes, choose, convex_prior
 from poissonrec.imaging.decide.windows import FEW, telling_windows, trial_count
 from poissonrec.imaging.model.likelihood import Likelihood
 from poissonrec.imaging.model.observation import Observation
@@ -24,21 +24,26 @@ from poissonrec.imaging.points.census import has_points
 from poissonrec.imaging.priors.table import AUTO, NO_PRIOR
 from poissonrec.imaging.psf.kernel import Psf
 from poissonrec.imaging.reading.angles import read_angles
+from poissonrec.imaging.reading.detector import recorded_kernel
 from poissonrec.imaging.reading.points import channel_points
 from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.settings import Group, Settings, label
 from poissonrec.imaging.solver.estimator import SolverSettings
 from poissonrec.imaging.solver.fit import usual_iterations
-from poissonrec.imaging.solver.methods import method_of
+from poissonrec.imaging.solver.methods import Default, method_of
 
 # What a repeat takes over as it was given.
 FLAGS = ("saturation", "hot_pixels", "combine_frames", "axes", "plain", "temporal", "colour_mosaic")
-SINOGRAM_FLAGS = ("circle", "subsets", "batch_size")
+SINOGRAM_FLAGS = ("circle", "subsets", "batch_size", "centre", "width")
 
 
-def _as_given(options: Options) -> dict[str, Any]:
+def _as_given(options: Options, groups: Sequence[Group]) -> dict[str, Any]:
     """Files are named without their folder."""
     kept = {name: getattr(options, name) for name in ("method", "iterations", *FLAGS)}
+    if isinstance(options.method, Default):
+        kept["method"] = next((g.solver.method for g in groups if g.solver), str(options.method))
+    if options.tolerance:
+        kept["tolerance"] = options.tolerance
     for name in ("background", "exposure", "mask", "coverage"):
         given = getattr(options, name)
         named = isinstance(given, str | os.PathLike)
@@ -53,6 +58,7 @@ def _as_given(options: Options) -> dict[str, Any]:
         spelled = isinstance(angles, str) and not os.path.isfile(angles)  # noqa: PTH113
         kept["angles"] = str(angles) if spelled else read_angles(angles).tolist()
         kept |= {name: getattr(options, name) for name in SINOGRAM_FLAGS}
+        kept["detector_psf"] = recorded_kernel(options.detector_psf)
     return kept
 
 
@@ -114,6 +120,8 @@ class Decider:
             before.solver for before in map(self._before, groups) if before and before.solver
         ]
         prior = self._earlier.prior if options.prior == AUTO and earlier else options.prior
+        if options.tolerance:
+            prior = convex_prior(prior)
         if len(earlier) < len(groups) or label(prior) != label(self._earlier.prior):
             earlier = []
         strengths = [
@@ -135,7 +143,10 @@ class Decider:
                     for e, s in zip(earlier, strengths, strict=True)
                 ]
         samples = (partial(self._samples, group, trial_count(prior)) for group in groups)
-        choosers = [Chooser(each, given, s) for each, s in zip(samples, strengths, strict=True)]
+        choosers = [
+            Chooser(each, given, s, through_views=bool(self._source.views))
+            for each, s in zip(samples, strengths, strict=True)
+        ]
         solvers = choose(choosers, prior)
         notes += choice_notes(prior, solvers)
         # An estimate is the right way round, and a trial would lose a change over the field.
@@ -178,7 +189,7 @@ class Decider:
         groups = [replace(group, solver=solvers.get(group)) for group in groups]
         return Settings(
             tuple(groups),
-            _as_given(options),
+            _as_given(options, groups),
             max(map(self._iterations, groups)),
             self._earlier.tiles if self._cameras.is_repeat else (1, 1, 1),
             tuple(dict.fromkeys([*notes, *later])),
@@ -195,5 +206,5 @@ class Decider:
             replace(source, neighbours=None), group, source.layout.frames[0], corner
         ).observation
         method = method_of(solver.method)
-        slowness = method.slowness * method.on(Likelihood(seen)).slowness
-        return usual_iterations(slowness, replace(solver, corrections=()).prior_on(seen))
+        prior = replace(solver, corrections=()).prior_on(seen)
+        return usual_iterations(method, method.on(Likelihood(seen)), prior)

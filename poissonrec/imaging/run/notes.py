@@ -16,6 +16,11 @@ def verdict_notes(result: Result, *, blurred: bool) -> list[str]:
             "The PSF does not explain the image: more than noise is left over. Check its size, "
             "units and orientation, and --gain if you gave it; or run denoise without it."
         ]
+    if result.lost_signal and result.settings and "angles" in result.settings.options:
+        return [
+            "More than noise is left over in the sinogram. Lower --strength if you gave it, or "
+            "check --angles, --centre, --width, --psf, --background and --exposure."
+        ]
     if result.lost_signal:
         return [
             "Signal was lost: what was removed has more structure than noise has. Lower "
@@ -27,6 +32,16 @@ def verdict_notes(result: Result, *, blurred: bool) -> list[str]:
             "their fine detail. If that is noise and not texture, raise --strength or give --gain."
         ]
     return []
+
+
+def convergence_notes(result: Result) -> list[str]:
+    if result.converged is not False or result.gap is None:
+        return []
+    return [
+        f"Not converged: after {result.iterations} iteration(s) the objective may be "
+        f"{100 * result.gap:.2g} % above its least. --tolerance goes on until that is less, "
+        "or until --iterations if you give it."
+    ]
 
 
 def pixel_notes(statistics: TileStatistics, removes_hot: bool) -> list[str]:

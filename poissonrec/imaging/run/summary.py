@@ -12,10 +12,11 @@ from poissonrec.imaging.metrics import decibels
 from poissonrec.imaging.psf.saving import kernels_of
 from poissonrec.imaging.result import History, Result
 from poissonrec.imaging.run.catalogue import catalogue
-from poissonrec.imaging.run.notes import flux_notes, pixel_notes, verdict_notes
+from poissonrec.imaging.run.notes import convergence_notes, flux_notes, pixel_notes, verdict_notes
 from poissonrec.imaging.run.tile import Outputs, TileStatistics
 from poissonrec.imaging.run.verdict import residual_figures
 from poissonrec.imaging.settings import Settings
+from poissonrec.imaging.solver.duality import USUAL_TOLERANCE, Bound
 
 
 def sum_up(
@@ -37,6 +38,12 @@ def sum_up(
             curves["error"][-1] = sums["error"]
             curves |= {f"psnr{k}": in_decibels(curves.pop(f"error{k}")) for k in ("", "_average")}
     fields: dict[str, Any] = settings.figures() | scores | residual_figures(sums)
+    if "objective" in sums:
+        bound = Bound(sums["objective"], sums["excess"])
+        met = bound.gap <= settings.options.get("tolerance", USUAL_TOLERANCE)
+        fields |= {"objective": bound.objective, "gap": bound.gap, "converged": met}
+        # Such a run may stop on its gap.
+        settings = replace(settings, iterations=len(curves["kl"]))
     result = Result(
         image=outputs.image,
         average=outputs.average,
@@ -56,7 +63,7 @@ def sum_up(
         **fields,
     )
     blurred = not source.views and any(model.kernel is not None for model in settings.groups)
-    notes = [*settings.notes, *verdict_notes(result, blurred=blurred)]
+    notes = [*settings.notes, *verdict_notes(result, blurred=blurred), *convergence_notes(result)]
     return replace(
         result,
         warnings=[

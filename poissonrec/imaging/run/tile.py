@@ -161,7 +161,9 @@ def restore_tile(
         write(outputs.average, image.copy)
         write(outputs.uncertainty, lambda: 0 * image)
     else:
-        fitted = run_estimator(solver, found.rest, watch, averaging=outputs.average is not None)
+        fitted = run_estimator(
+            solver, found.rest, watch, averaging=outputs.average is not None, bounded=True
+        )
         image, scene = picture(fitted.scene), fitted.scene
 
         def errors() -> Volume:
@@ -178,6 +180,8 @@ def restore_tile(
         overlaps = part.core != part.window and fitted.losses[-1] > 0
         share = statistics.sums["kl"] / fitted.losses[-1] if overlaps else 1
         statistics.curves = {n: c * share if "kl" in n else c for n, c in curves.items()}
+        if bound := fitted.bound:
+            statistics.sums.update(objective=share * bound.objective, excess=share * bound.excess)
         statistics.curves["seconds"] = fitted.seconds
     write(outputs.image, lambda: image)
     statistics.sums.update(seen.tally(kept))

@@ -38,6 +38,7 @@ from poissonrec.jobs.workers.pools import run_one
 
 LATER_OPTIONS = (
     dict.fromkeys(("coverage", "colour_mosaic", "settings", "angles", "subsets", "batch_size"))
+    | dict.fromkeys(("tolerance", "detector_psf", "centre", "width"))
     | dict.fromkeys(
         ("plain", "temporal", "sources", "uncertainty", "save_psf", "save_settings"), False
     )
