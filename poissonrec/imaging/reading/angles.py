@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,14 @@ import numpy as np
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Floats, Shape
 from poissonrec.imaging.reading.views import read_array, size_of
+from poissonrec.io.tables.cells import Row, Sheet, read_sheet
 from poissonrec.io.tables.decoding import read_text
 from poissonrec.io.tables.delimited import read_matrix
+from poissonrec.io.tables.numerals import is_number
 
 FORMS = "give degrees as START:END, START:END:STEP, a list such as 0,30,60, or a file"
 RANGE = re.compile(r"\s*[-+.\d]+( *: *[-+.\d]+){1,2}\s*")
+DECIMAL_COMMA = re.compile(r"(-?\d+)(?:,(\d+))?")
 MOST_VIEWS = 100_000
 # Another reading of the sinogram is believed when it fits this many times better, in variance.
 BETTER = 10.0
@@ -36,20 +40,38 @@ def _spread(text: str, views: int | None) -> Floats:
     return start + step * np.arange(math.ceil((end - start) / step - 1e-9), dtype=np.float64)
 
 
+def _is_numbered(table: Floats) -> bool:
+    """Whether a column that counts the views stands before the angles."""
+    counted = table[0, 0] in (0, 1) and (np.diff(table[:, 0]) == 1).all()
+    return bool(table.shape[1] == 2 and counted and np.diff(table[:, 1]).all())
+
+
+def _with_decimal_commas(sheet: Sheet) -> Floats | None:
+    """A lone column of them, which the reader has cut in two at the commas."""
+    rows = [Row(row.line, [",".join(row.cells).partition("#")[0].strip()]) for row in sheet.rows]
+    rows = list(dropwhile(lambda row: not is_number(row.cells[0]), rows))
+    rows = [row for row in rows if row.cells[0]]
+    parts = [DECIMAL_COMMA.fullmatch(row.cells[0]) for row in rows]
+    pairs = [(each[1], each[2]) for each in parts if each and each[2]]
+    if sheet.delimiter != "," or len(rows) < 2 or not pairs or not all(parts):
+        return None
+    if len(pairs) == len(rows) and _is_numbered(np.array(pairs, float)):
+        return None
+    return sheet.numbers(rows, "comma")
+
+
 def _from_file(path: Path, views: int | None) -> Floats:
     if path.suffix.lower() == ".npy":
         return read_array("angles", path)
     if RANGE.fullmatch(words := read_text(path).content):
         return _from_text(words, views)
-    table = read_matrix(path)
-    if min(table.shape) > 1:
-        # A column that numbers the views may stand before the angles.
-        if table.shape[1] > 2 or table[0, 0] not in (0, 1) or (np.diff(table[:, 0]) != 1).any():
-            raise InputError(
-                f"{path} holds {size_of(table.shape)} numbers; keep one row or column of degrees."
-            )
-        return table[:, 1]
-    return table
+    table = _with_decimal_commas(read_sheet(path))
+    table = read_matrix(path) if table is None else table
+    if min(table.shape) > 1 and not _is_numbered(table):
+        raise InputError(
+            f"{path} holds {size_of(table.shape)} numbers; keep one row or column of degrees."
+        )
+    return table[:, 1] if min(table.shape) > 1 else table
 
 
 def _from_text(text: str, views: int | None) -> Floats:

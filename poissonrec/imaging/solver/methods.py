@@ -189,10 +189,11 @@ class Default(str):
 def best_method(observation: Observation, prior: Prior | None) -> str:
     """The one that `scripts/benchmark_speed.py methods` finds quickest for such a job."""
     if observation.batch_size:
-        return "adamir"
+        return "lr" if prior else "adamir"
     operator = observation.operator
     subsets = 1 if operator.is_local else operator.dual_subsets or observation.subsets
-    return "spdhg" if isinstance(prior, Variation) and subsets > 2 else "lr"
+    measured = isinstance(prior, Variation) or bool(prior and prior.is_trained)
+    return "spdhg" if measured and subsets > 2 else "lr"
 
 
 def method_of(given: str | ImageMethod) -> ImageMethod:

@@ -64,7 +64,8 @@ class _Duals:
             full = observation.saturated.ravel()[rows]
             after, counts = np.maximum(after, full), np.maximum(counts, full * model)
         self.ratios[rows], self.losses[turn] = after, divergence(counts, model)
-        return block.adjoint(exposure * (before - after)).reshape(scene.shape)
+        change: Volume = block.adjoint(exposure * (before - after))
+        return change.reshape(scene.shape)
 
 
 class PrimalDual(Stepper, Geometry):

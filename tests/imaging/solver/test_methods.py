@@ -118,7 +118,18 @@ def extrapolated(p, adaptive):
         yield x
 
 
+def primal_dual(p):
+    x, y = p.start, np.ones_like(p.u)
+    for _ in range(STEPS):
+        dual = 0.99 / (2 * (p.H @ (x + 0.02 * p.start)))
+        v, before = y - dual * (p.H @ x), y
+        y = (v + np.sqrt(v**2 + 4 * dual * p.u)) / 2
+        x = x - 0.99 * 2 * (x + 0.02 * p.start) / p.w * (p.H.T @ (1 - 2 * y + before))
+        yield x
+
+
 FORMULAS = {
+    "spdhg": primal_dual,
     "adamir-fast": lambda p: extrapolated(p, adaptive=True),
     "rmd-fast": lambda p: extrapolated(p, adaptive=False),
     "cmp-fast": lambda p: composite_mirror_prox(p, FAST_CMP_STEP),

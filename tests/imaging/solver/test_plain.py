@@ -3,6 +3,7 @@
 import cvxpy
 import numpy as np
 import pytest
+from differences import difference_matrices
 from scenes import discs, stars
 from scipy import ndimage, signal
 
@@ -11,25 +12,6 @@ from poissonrec.imaging.priors.table import PRIOR_KINDS
 
 SIDE, STRENGTH = 12, 0.2
 KERNEL = np.array([[0, 1, 0], [2, 8, 1], [1, 2, 1]]) / 16
-
-
-def difference_matrices(shape, order):
-    """Forward differences, and centred second ones, as matrices with zero rows at the border."""
-    identity = np.eye(np.prod(shape)).reshape(*shape, -1)
-
-    def padded(*along):
-        result, padding = identity, [[0, 0] for _ in identity.shape]
-        for axis in along:
-            result = np.diff(result, axis=axis)
-            padding[axis] = [along.count(axis) - 1, 1]
-        return np.sqrt(len(set(along))) * np.pad(result, padding).reshape(-1, identity.shape[-1])
-
-    axes = range(len(shape))
-    return (
-        [padded(a) for a in axes]
-        if order == 1
-        else [padded(a, b) for a in axes for b in axes if a <= b]
-    )
 
 
 def minimiser(counts, kernel, order):
