@@ -4,6 +4,7 @@ import multiprocessing
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -13,15 +14,18 @@ from typing import Any
 import numpy as np
 from benchmarks import peers
 from benchmarks.common import Image, Rows, Sections, seconds
+from experiments.emission import body, phantom, scan
 from scipy import fft, signal
 from skimage import data, restoration
 
 import poissonrec
+from poissonrec.imaging import blur_operator, solve, tomography
 from poissonrec.imaging.native.threads import available_cores
 
 section = Sections(__doc__)
 CASES = {(512, 512): 15, (2048, 2048): 25, (64, 256, 256): 31}
 METHODS = ("lr", "rmd", "adamir", "cmp")
+RIVALS = ("lr", "spdhg", "adamir-fast", "rmd-fast", "cmp-fast")
 RACES = {"256 x 256": ((256, 256), 15), "24 x 64 x 64": ((24, 64, 64), 9)}
 COUNTS: dict[str, Any] = {"gain": 1, "offset": 0, "prior": "none"}
 
@@ -164,6 +168,42 @@ def race() -> Rows:
     for method in (name + form for name in METHODS[1:] for form in ("-fast", "")):
         times = [time_to(*problem, method) for problem in problems]
         yield f"`{method}`", *np.divide(times, yardsticks)
+
+
+def _jobs() -> dict[str, Callable[..., Any]]:
+    rng, tv = np.random.default_rng(0), {"prior": "tv", "plain": True, "workers": 1}
+    psf, camera = make_psf(15, 2, separable=False), {"gain": 1, "offset": 0}
+    sinogram = rng.poisson(scan(body()[0], 120, 100)[0])
+    views = [blur_operator(f"gaussian:{1 + at / 4},{3 - at / 4}", (96, 96)) for at in range(8)]
+    scene = data.camera()[100:196, 200:296] / 10
+    frames = [rng.poisson((view @ scene.ravel()).clip(0)) for view in views]
+    picture = partial(poissonrec.reconstruct, **tv, **camera)
+    return {
+        "Denoising": partial(picture, observe((256, 256), None, 30), strength=0.9),
+        "Deconvolution": partial(picture, observe((256, 256), psf, 30), psf, strength=0.2),
+        "Eight views, each with its blur": partial(solve, views, frames, strength=0.2, **tv),
+        "A sinogram": partial(tomography, sinogram, strength=0.12, **tv, **camera),
+    }
+
+
+@section("CPU seconds to within 0.3 % of the least objective, with `tv`", "Job", *RIVALS)
+def methods() -> Rows:
+    def time_to(target: float, run: Callable[..., Any]) -> str:
+        for count in (round(4 * 1.5**step) for step in range(13)):
+            if run(iterations=count).objective <= target:
+                return f"{seconds(partial(run, iterations=count), clock=time.process_time):.2f}"
+        return "not reached"
+
+    for name, job in _jobs().items():
+        target = 1.003 * job(method="spdhg", iterations=400).objective
+        yield name, *(time_to(target, partial(job, method=method)) for method in RIVALS)
+
+
+@section("KL loss after 10 passes of random batches of 64 rays, no prior", *METHODS)
+def batches() -> Rows:
+    counts = np.random.default_rng(0).poisson(scan(phantom(64), 60, 60)[0])
+    run = partial(tomography, counts, batch_size=64, iterations=10, **COUNTS)
+    yield [round(run(method=method).kl) for method in METHODS]
 
 
 @section("Ten times the pixels, 640² to 2024²", "Job", "Times the time", "Times the memory")

@@ -1,15 +1,19 @@
-"""Measure tomography and combined frames against scikit-image and SciPy; print a Markdown table.
+"""Measure tomography and combined frames against their peers; print Markdown tables.
 
-python scripts/benchmark_tomography.py
+python scripts/benchmark_tomography.py [SECTION...]
 """
 
+import resource
+import time
+from collections import defaultdict
+from functools import partial
 from itertools import chain
 
 import numpy as np
-from benchmarks.common import Image, Rows, print_table, real, seconds
+from benchmarks.common import Image, Rows, Sections, real, seconds
+from experiments.emission import RADII, body, osem, phantom, scan
 from scipy.ndimage import gaussian_filter
-from skimage.data import shepp_logan_phantom
-from skimage.transform import iradon, iradon_sart, radon, resize
+from skimage.transform import iradon, iradon_sart, radon
 
 import poissonrec
 from poissonrec.imaging import FrameStream, tomography
@@ -17,14 +21,12 @@ from poissonrec.imaging.data.arrays import as_volume
 from poissonrec.imaging.native.threads import limit_workers
 from poissonrec.imaging.operators.radon import Radon
 
+section = Sections(__doc__)
+BLUR, DRAWS = 1.3, 4
 FILTERS = ("ramp", "shepp-logan", "cosine", "hamming", "hann")
 RELAXATIONS, MOST_SWEEPS = (0.015, 0.05, 0.15), 60
 # The cell creeps during the series, so it matters which frames are combined.
 FRAMES = {"the first": slice(8), "the last": slice(-8, None), "every seventh": slice(None, None, 7)}
-
-
-def phantom(size: int) -> Image:
-    return np.asarray(resize(shepp_logan_phantom(), (size, size), anti_aliasing=True))
 
 
 def best_iradon(counts: Image, angles: Image, truth: Image) -> tuple[float, str]:
@@ -99,12 +101,92 @@ def combined_frames(chosen: slice, which: str) -> Rows:
         title = ""
 
 
-def main() -> None:
+@section(
+    "Tomography and frames", "Case", "poissonrec", "Peer, at its best", "Peer's figure", "Lead"
+)
+def peers() -> Rows:
     frames = (combined_frames(chosen, which) for which, chosen in FRAMES.items())
-    rows = chain(quality(), speed(), *frames)
-    header = ("Case", "poissonrec", "Peer, at its best", "Peer's figure", "Lead")
-    print_table("Tomography and frames", header, rows)
+    return chain(quality(), speed(), *frames)
+
+
+@section(
+    "Shepp-Logan, 256 x 256, 180 views, 200 counts a bin, `tv` of strength 0.15",
+    *("Run", "Passes", "CPU seconds", "Gap, %", "From the minimiser, %", "dB"),
+)
+def convergence() -> Rows:
+    rates, truth = scan(phantom(256), 180, 200)
+    counts = np.random.default_rng(0).poisson(rates)
+    run = partial(tomography, counts, prior="tv", strength=0.15, plain=True, workers=1)
+    least = run(tolerance=5e-4)
+    for name, given in {
+        "the default": {},
+        "`--method lr`": {"method": "lr"},
+        "`--method lr --iterations 120`": {"method": "lr", "iterations": 120},
+    }.items():
+        taken, result = seconds(partial(run, **given), clock=time.process_time), run(**given)
+        apart = np.linalg.norm(result.image - least.image) / np.linalg.norm(least.image)
+        score = poissonrec.psnr(result.image, truth)
+        yield name, result.iterations, taken, 100 * (result.gap or 0), 100 * apart, score
+    yield "the minimiser", least.iterations, "", 0.05, "", poissonrec.psnr(least.image, truth)
+
+
+@section(
+    f"A detector blur of {BLUR} bins, 128 x 128, 120 views: PSNR in dB",
+    *("Slice", "Counts a bin", "The default", "Its prior", "Best OSEM", "Its setting"),
+)
+def blurred() -> Rows:
+    for name, picture in (("Shepp-Logan", phantom(128)), ("Body", body()[0])):
+        for level in (30, 300):
+            rates, truth = scan(picture, 120, level, BLUR)
+            counts = np.random.default_rng(0).poisson(rates)
+            ours = tomography(counts, psf=f"gaussian:{BLUR}", truth=truth)
+            best = max((poissonrec.psnr(image, truth), how) for how, image in osem(counts, BLUR))
+            yield name, level, ours.psnr, ours.prior, *best
+
+
+@section(
+    "Lesions of twice the body's level at 100 counts a bin: the contrast that is recovered, %",
+    *("Reconstruction", "Noise, %", *(f"Radius {r}" for r in RADII), "OSEM at that noise"),
+)
+def lesions() -> Rows:
+    picture, spots, quiet = body()
+    rates, truth = scan(picture, 120, 100, BLUR)
+    level, ours, theirs = truth[quiet].mean(), defaultdict(list), defaultdict(list)
+    for counts in np.random.default_rng(0).poisson(rates, (DRAWS, *rates.shape)):
+        for prior in ("auto", "learned", "hessian", "roughness"):
+            ours[prior].append(tomography(counts, psf=f"gaussian:{BLUR}", prior=prior).image)
+        for how, image in osem(counts, BLUR):
+            theirs[how].append(image)
+
+    def measured(images: list[Image]) -> list[float]:
+        """A quiet pixel's deviation over the draws, and the mean excess within the lesions."""
+        stack = np.array(images) / level
+        noise, around = np.sqrt(stack[:, quiet].var(0, ddof=1).mean()), stack[:, quiet].mean()
+        return [100 * noise, *(100 * (stack[:, spot].mean() / around - 1) for spot in spots)]
+
+    settings = [measured(images) for images in theirs.values()]
+    for prior, images in ours.items():
+        noise, *kept = measured(images)
+        quietest = max(noise, min(each[0] for each in settings))
+        best = np.max([each[1:] for each in settings if each[0] <= quietest], axis=0)
+        yield f"`{prior}`", f"{noise:.1f}", *map(round, kept), ", ".join(f"{n:.0f}" for n in best)
+    how = min(theirs, key=lambda how: np.square(theirs[how] - truth).mean())
+    noise, *kept = measured(theirs[how])
+    yield f"OSEM at its best PSNR: {how}", f"{noise:.1f}", *map(round, kept), ""
+
+
+@section("64 slices of 128 x 128, 128 views, on one core", "Prior", "CPU seconds", "Peak MB", "dB")
+def volume() -> Rows:
+    """The memory is the whole process's, so run this section alone."""
+    y, x = np.indices((128, 128)) - 64
+    radii = 60 * np.sqrt(1 - np.linspace(-0.9, 0.9, 64) ** 2)
+    truth = np.array([phantom(128) * (np.hypot(x, y) < radius) for radius in radii]) * 4
+    rates = np.array([radon(plane, np.arange(128) * 180 / 128) for plane in truth])
+    counts, started = np.random.default_rng(0).poisson(rates), time.process_time()
+    result = tomography(counts, workers=1)
+    taken, peak = time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    yield result.prior, taken, peak // 1000, poissonrec.psnr(result.image, truth)
 
 
 if __name__ == "__main__":
-    main()
+    section.main()
