@@ -35,12 +35,11 @@ def verdict_notes(result: Result, *, blurred: bool) -> list[str]:
 
 
 def convergence_notes(result: Result) -> list[str]:
-    if result.converged is not False or result.gap is None:
+    if result.converged is not False:
         return []
     return [
-        f"Not converged: after {result.iterations} iteration(s) the objective may be "
-        f"{100 * result.gap:.2g} % above its least. --tolerance goes on until that is less, "
-        "or until --iterations if you give it."
+        "Not converged: the duality gap is above the tolerance. With --tolerance the run goes on "
+        "until it is met, or until --iterations."
     ]
 
 
