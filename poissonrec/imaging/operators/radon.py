@@ -54,6 +54,20 @@ def _fetch(scratch: Raw, values: Raw, base: Raw, pace: Raw, count: int) -> None:
 
 
 @compiled
+def _lay_out(lines: Raw, plane: Raw, spans: Raw, turned: int) -> None:
+    """The seen part of the plane's rows, or of its columns, between the guards."""
+    for line in range(len(spans)):
+        first, last = spans[line]
+        taken = lines[line, GUARD + first : GUARD + last]
+        if turned:
+            for i in range(len(taken)):
+                taken[i] = plane[index(first + i), line]
+        else:
+            for i in range(len(taken)):
+                taken[i] = plane[line, index(first + i)]
+
+
+@compiled
 def _project(out: Raw, lines: Raw, views: Raw, spans: Raw, start: int, stop: int) -> None:
     size, bins = len(spans), out.shape[1]
     _, pasts, pairs = scratch = _scratch(bins)
@@ -161,10 +175,9 @@ class Radon(Operator):
         return self._shown
 
     def forward(self, scene: Volume, out: Volume) -> Volume:
-        rows, columns = self._lines[:, :, GUARD:-GUARD]
         for plane, sinogram in zip(scene, out, strict=True):
-            np.copyto(rows, plane, where=self._disc)
-            np.copyto(columns, rows.T)
+            for turned in (0, 1):
+                _lay_out(self._lines[turned], plane, self._spans, turned)
             work = partial(_project, sinogram, self._lines, self._views, self._spans)
             spread(work, len(self._views), self._work)
         return out

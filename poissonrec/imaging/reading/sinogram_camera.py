@@ -55,7 +55,8 @@ def _with_low_pedestal(camera: Camera, light: float, known: Known) -> Camera:
 def sinogram_camera(values: Floats, background: Floats, known: Known) -> Camera:
     """Both have a row for each view."""
     camera = estimate_camera([values], known)
-    if not camera.noiseless and (more := _from_ends(values, background, known, camera)) != known:
+    more = known if camera.noiseless else _from_ends(values, background, known, camera)
+    if more not in (known, Known(camera.gain, camera.offset, camera.read_noise)):
         camera = estimate_camera([values], more)
     camera = _with_low_pedestal(camera, float(np.nanmean(values)) - camera.offset, known)
     return replace(camera, curve=None, black=None, white=None)

@@ -34,7 +34,7 @@ class _InverseSqrtOfPasses(StepRule):
 class Batched(Stepper):
     """The step falls through all rounds, and the average is over every step."""
 
-    restarts = engine_averages = False
+    restarts = False
 
     def __init__(self, likelihood: Likelihood, recipe: Recipe, separable: bool) -> None:
         self.likelihood, self._recipe = likelihood, recipe

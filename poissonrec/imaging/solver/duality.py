@@ -10,15 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from poissonrec.imaging.data.arrays import Volume
-from poissonrec.imaging.model.likelihood import Likelihood
+from poissonrec.imaging.model.likelihood import LEAST_WEIGHT, Likelihood
 from poissonrec.imaging.priors.variation import Variation
-from poissonrec.imaging.solver.primal_dual import pixel_steps
 
 USUAL_TOLERANCE = 0.01
 # No pixel of the minimiser is taken to be over this many times the scene's or the pilot's.
 CEILING = 2.0
 # The prior's dual is fitted to the data's, by so many steps of a prox that is this much longer.
-FITTING_STEPS, LONGER = 20, 30.0
+FITTING_STEPS, LONGER = 20, 100.0
 # Any dual gives a bound, and one beyond this gives a poor one.
 MOST_RATIO = 1e3
 
@@ -50,11 +49,11 @@ def bound_at(
         least += ((1 - ratios) * observation.background).sum(dtype=np.float64)
     slope = observation.operator.back_project(observation.weights * (1 - ratios))
     del ratios
+    lowest = CEILING * np.maximum(scene, observation.pilot)
     if prior:
-        prior.set_steps(scene, LONGER * pixel_steps(observation, scene, observation.sensitivity))
+        prior.set_steps(scene, LONGER * lowest / np.maximum(observation.sensitivity, LEAST_WEIGHT))
         prior.shrink(scene, slope, FITTING_STEPS)
         slope += prior.force
-    lowest = CEILING * np.maximum(scene, observation.pilot)
     lowest[slope > 0] = observation.floor
     if prior:
         np.copyto(lowest, scene, where=prior.held)

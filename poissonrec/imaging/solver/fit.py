@@ -23,7 +23,7 @@ Watcher = Callable[[float, Volume, Volume], bool | None]
 # A run may take so many times its usual length to meet the usual tolerance, or one that is given.
 LONGEST_USUAL, LONGEST_ASKED = 8, 100
 # The gap is taken this often in the usual length.
-CHECKS = 2
+CHECKS = 4
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ def fit(
         first.method,
         total * stepper.steps,
         record_every=total if stepper.restarts else stepper.steps,
-        averaging=averaging and stepper.engine_averages,
+        averaging=averaging and stepper.restarts,
         restart=restart,
         callback=watch,
     )

@@ -5,6 +5,7 @@ that a subset gives the pixel, times their number, so the Schur test gives the m
 """
 
 import itertools
+import math
 
 import numpy as np
 
@@ -27,11 +28,6 @@ ADDED_SHARE = 0.02
 LEAST_WEIGHT = 0.02
 # So many steps do the work of an accelerated iteration, and a pass that of at most so many.
 STEPS_EACH, MOST_WORTH = 2, 8.5
-
-
-def pixel_steps(observation: Observation, scene: Volume, weight: Volume) -> Volume:
-    reference = scene + np.float32(ADDED_SHARE) * observation.pilot
-    return np.asarray(STEP * BALANCE * reference / np.maximum(weight, np.float32(LEAST_WEIGHT)))
 
 
 class _Duals:
@@ -79,6 +75,7 @@ class PrimalDual(Stepper, Geometry):
         self.slowness = min(max(STEPS_EACH / self.steps, 1 / MOST_WORTH), 1)
         self._variation: Variation | None = None
         self._taken = 0
+        self._ends: Volume
 
     def takes(self, prior: Prior | None) -> bool:
         self._variation = prior if isinstance(prior, Variation) else None
@@ -96,7 +93,9 @@ class PrimalDual(Stepper, Geometry):
             self._weight = self._duals.weight
             if term and term.exact:
                 self._weight = self._weight + np.float32(2 * BALANCE) * term.weight
-            self._give = pixel_steps(self._observation, point, self._weight)
+            self._ends = self._ends + point if self._taken else np.zeros_like(point)
+            reference = point + np.float32(ADDED_SHARE) * self._observation.pilot
+            self._give = STEP * BALANCE * reference / np.maximum(self._weight, LEAST_WEIGHT)
             if self._variation:
                 point = self._variation.set_steps(point, self._give)
         self._taken += 1
@@ -110,6 +109,10 @@ class PrimalDual(Stepper, Geometry):
         force = self.likelihood.add_prior(point, np.zeros_like(point))
         gradient += force.clip(-self._weight, self._weight)
         return np.maximum(point - self._give * gradient, np.float32(floor))
+
+    def average(self, point: Array) -> Volume:
+        """Of the scenes at which the passes ended."""
+        return np.asarray((self._ends + point) / math.ceil(self._taken / self.steps), np.float32)
 
     def loss(self) -> float:
         """Each subset's, as it was when its turn came."""

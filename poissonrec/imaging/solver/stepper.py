@@ -14,8 +14,8 @@ class Stepper:
 
     # The engine's steps in an iteration, and the iterations that do the work of one of these.
     steps, slowness = 1, 1.0
-    # Whether the engine begins each round anew, and whether it keeps the average.
-    restarts = engine_averages = True
+    # Whether the engine begins each round anew, and keeps the average.
+    restarts = True
     # Whether a run of the usual length goes on until it has converged.
     goes_on = False
 
