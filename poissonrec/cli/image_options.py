@@ -75,6 +75,12 @@ camera_options = together(
 plain_option = click.option(
     "--plain", is_flag=True, help="Solve the documented objective, with no corrections."
 )
+settings_option = click.option(
+    "--settings",
+    type=PATH,
+    help="An earlier output, or a file of --save-settings. What it holds is not chosen again; "
+    "options given beside it win.",
+)
 solver_options = together(
     click.option(
         "--method",
@@ -99,12 +105,7 @@ solver_options = together(
         help="Stop once the duality gap is this share of the objective, or at --iterations.",
     ),
     plain_option,
-    click.option(
-        "--settings",
-        type=PATH,
-        help="An earlier output, or a file of --save-settings. What it holds is not chosen again; "
-        "options given beside it win.",
-    ),
+    settings_option,
 )
 detector_options = together(
     camera_options,
