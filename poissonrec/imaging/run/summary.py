@@ -47,7 +47,7 @@ def sum_up(
             curves |= {f"psnr{k}": in_decibels(curves.pop(f"error{k}")) for k in ("", "_average")}
     fields: dict[str, Any] = settings.figures() | scores | residual_figures(sums)
     if "objective" in sums:
-        bound = Bound(float(sums["objective"]), float(sums["excess"]))
+        bound = Bound(*(float(sums[name]) for name in ("objective", "excess", "values")))
         met = bound.gap <= settings.options.get("tolerance", USUAL_TOLERANCE)
         fields |= {"objective": bound.objective, "gap": bound.gap, "converged": met}
         # Such a run may stop on its gap.

@@ -191,7 +191,7 @@ def restore_tile(
         share = statistics.sums["kl"] / fitted.losses[-1] if overlaps else 1
         statistics.curves = {n: c * share if "kl" in n else c for n, c in curves.items()}
         if bound := fitted.bound:
-            statistics.sums.update(objective=share * bound.objective, excess=share * bound.excess)
+            statistics.sums.update({name: share * part for name, part in vars(bound).items()})
         statistics.curves["seconds"] = fitted.seconds
     write(outputs.image, lambda: image)
     statistics.sums.update(seen.tally(kept))

@@ -18,6 +18,8 @@ USUAL_TOLERANCE = 0.01
 CEILING = 2.0
 # The prior's dual is fitted to the data's, by so many steps of a prox that is this much longer.
 FITTING_STEPS, LONGER = 20, 100.0
+# For each value. Noise alone costs about a half, and a perfect fit's gap is rounding.
+LEAST_OBJECTIVE = 0.01
 # Any dual gives a bound, and one beyond this gives a poor one.
 MOST_RATIO = 1e3
 
@@ -28,10 +30,11 @@ class Bound:
 
     objective: float
     excess: float
+    values: float
 
     @property
     def gap(self) -> float:
-        return self.excess / max(self.objective, 1.0)
+        return self.excess / max(self.objective, LEAST_OBJECTIVE * self.values)
 
 
 def bound_at(
@@ -58,4 +61,6 @@ def bound_at(
     if prior:
         np.copyto(lowest, scene, where=prior.held)
     least += (slope * lowest).sum(dtype=np.float64)
-    return Bound(objective, float(np.clip(objective - least, 0, max(objective, 0))))
+    return Bound(
+        objective, float(np.clip(objective - least, 0, max(objective, 0))), observation.counts.size
+    )

@@ -38,6 +38,8 @@ from poissonrec.imaging.solver.stepper import Stepper
 BARRIER_STEP, LOOKING_STEP = 0.8, 0.6
 # The second starting point of the literal AdaMir, as a multiple of the first.
 SECOND_START = 1.01
+# A value. With fewer, a subset holds so few counts that primal-dual steps can swing without end.
+LEAST_COUNTS = 0.1
 
 
 def lucy_richardson(at: Round) -> engine.Method:
@@ -193,7 +195,8 @@ def best_method(observation: Observation, prior: Prior | None) -> str:
     operator = observation.operator
     subsets = 1 if operator.is_local else operator.dual_subsets or observation.subsets
     measured = isinstance(prior, Variation) or bool(prior and prior.is_trained)
-    return "spdhg" if measured and subsets > 2 else "lr"
+    suits = measured and subsets > 2 and observation.counts.mean() > LEAST_COUNTS
+    return "spdhg" if suits else "lr"
 
 
 def method_of(given: str | ImageMethod) -> ImageMethod:

@@ -1,6 +1,6 @@
 """Stochastic primal-dual steps on the saddle problem of `saddle.py`, a subset of the duals a step.
 
-The steps are `BALANCE * x / weight` and `1 / (BALANCE * model)`. `weight` is the largest exposure
+The steps are `balance * x / weight` and `1 / (balance * model)`. `weight` is the largest exposure
 that a subset gives the pixel, times their number, so the Schur test gives the method's condition.
 """
 
@@ -21,7 +21,7 @@ from poissonrec.imaging.solver.batches import over_every_pixel
 from poissonrec.imaging.solver.saddle import barrier_step, dual_step
 from poissonrec.imaging.solver.stepper import Stepper
 
-STEP, BALANCE = 0.99, 2.0
+STEP, MOST_BALANCE = 0.99, 2.0
 # A pixel at zero must be able to rise, so its step is as if it had this share of the pilot more.
 ADDED_SHARE = 0.02
 # The weight of a pixel that only the prior moves.
@@ -42,6 +42,11 @@ class _Duals:
         self._turns = (turn for _ in itertools.count() for turn in rng.permutation(count))
         self._exposure, self.losses = observation.weights.ravel(), np.zeros(count)
         self._added = ADDED_SHARE * observation.expected(pilot).ravel() + np.float32(TINY)
+        # Where counts are rare the duals have far to go, and a quick scene would swing ever wider.
+        counted = max(float(observation.counts.sum(dtype=np.float64)), 1.0)
+        self.balance = min(
+            math.sqrt(counted / max(np.count_nonzero(self._exposure), 1)), MOST_BALANCE
+        )
         self.ratios, self.weight = np.ones(self._added.size, np.float32), np.zeros_like(pilot)
         for block in self._blocks:
             seen = block.adjoint(self._exposure[block.rows]).reshape(pilot.shape)
@@ -55,7 +60,9 @@ class _Duals:
         if observation.background is not None:
             model += observation.background.ravel()[rows]
         before, after = self.ratios[rows], np.empty_like(model)
-        sweep(dual_step, after, before, model, counts, model + self._added[rows], STEP / BALANCE)
+        sweep(
+            dual_step, after, before, model, counts, model + self._added[rows], STEP / self.balance
+        )
         if observation.saturated is not None:
             full = observation.saturated.ravel()[rows]
             after, counts = np.maximum(after, full), np.maximum(counts, full * model)
@@ -92,10 +99,12 @@ class PrimalDual(Stepper, Geometry):
         if self._taken % self.steps == 0:
             self._weight = self._duals.weight
             if term and term.exact:
-                self._weight = self._weight + np.float32(2 * BALANCE) * term.weight
+                self._weight = self._weight + np.float32(2 * self._duals.balance) * term.weight
             self._ends = self._ends + point if self._taken else np.zeros_like(point)
             reference = point + np.float32(ADDED_SHARE) * self._observation.pilot
-            self._give = STEP * BALANCE * reference / np.maximum(self._weight, LEAST_WEIGHT)
+            self._give = (
+                STEP * self._duals.balance * reference / np.maximum(self._weight, LEAST_WEIGHT)
+            )
             if self._variation:
                 point = self._variation.set_steps(point, self._give)
         self._taken += 1

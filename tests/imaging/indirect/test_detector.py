@@ -119,3 +119,10 @@ def test_a_fault_in_a_file_of_angles_is_named_with_its_line(tmp_path):
     (path := tmp_path / "angles.txt").write_text("0\n10\n2o\n30\n")
     with pytest.raises(poissonrec.InputError, match="line 3: '2o'"):
         read_angles(path)
+
+
+@pytest.mark.parametrize("prior", ["tv", "hessian", "learned"])
+def test_a_handful_of_counts_keeps_its_light(prior, rng):
+    counts = np.zeros((32, 24))
+    counts[rng.integers(4, 28, 6), np.arange(0, 24, 4)] = 1
+    assert 24 * tomography(counts, prior=prior).image.sum() == pytest.approx(6, rel=0.1)
