@@ -44,9 +44,8 @@ class _Duals:
         self._added = ADDED_SHARE * observation.expected(pilot).ravel() + np.float32(TINY)
         # Where counts are rare the duals have far to go, and a quick scene would swing ever wider.
         counted = max(float(observation.counts.sum(dtype=np.float64)), 1.0)
-        self.balance = min(
-            math.sqrt(counted / max(np.count_nonzero(self._exposure), 1)), MOST_BALANCE
-        )
+        values = max(int(np.count_nonzero(self._exposure)), 1)
+        self.balance = min(math.sqrt(counted / values), MOST_BALANCE)
         self.ratios, self.weight = np.ones(self._added.size, np.float32), np.zeros_like(pilot)
         for block in self._blocks:
             seen = block.adjoint(self._exposure[block.rows]).reshape(pilot.shape)

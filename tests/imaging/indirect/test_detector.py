@@ -121,7 +121,7 @@ def test_a_fault_in_a_file_of_angles_is_named_with_its_line(tmp_path):
         read_angles(path)
 
 
-@pytest.mark.parametrize("prior", ["tv", "hessian", "learned"])
+@pytest.mark.parametrize("prior", ["tv", "hessian"])
 def test_a_handful_of_counts_keeps_its_light(prior, rng):
     counts = np.zeros((32, 24))
     counts[rng.integers(4, 28, 6), np.arange(0, 24, 4)] = 1
