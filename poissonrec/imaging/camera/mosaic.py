@@ -21,22 +21,41 @@ STANDS_OUT, MOST_COUNTED = 4.0, 30.0
 BUSIEST, COLOURED = 9, 0.1
 # Rounding a smooth scene leaves patterns too. They are below this share of its range.
 FAINTEST = 0.01
+# Four peaks, each with three frequencies beside it, and two coarse ones. Only these are computed.
+TOP, BESIDE = BLOCK // 2, (0, 2, 3, 4)
+READ = [
+    *((row, TOP - by) for row in (TOP, 0) for by in BESIDE),
+    *((TOP - by, column) for column in (TOP, 0) for by in BESIDE),
+    (2, 2),
+    (2, -2),
+]
+
+
+def _waves() -> NDArray[np.float32]:
+    """The tapered cosines and then the sines of the frequencies that are READ."""
+    taper, (rows, columns) = np.sin(np.pi * (np.arange(BLOCK) + 0.5) / BLOCK) ** 2, np.array(READ).T
+    down, along = np.indices((BLOCK, BLOCK)).reshape(2, -1, 1) * (2 * np.pi / BLOCK)
+    phases, weights = down * rows + along * columns, np.outer(taper, taper).reshape(-1, 1)
+    return np.asarray(np.hstack([np.cos(phases), np.sin(phases)]) * weights / weights.sum(), "f4")
+
+
+_WAVES = _waves()
 
 
 def _power(plane: NDArray[Any]) -> NDArray[np.float64]:
-    """The spectrum of each block, with the highest frequency in the middle."""
+    """Each block's power at the frequencies that are READ."""
     rows, columns = (size // BLOCK for size in plane.shape)
     cut = plane[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK)
-    blocks: NDArray[np.float64] = cut.swapaxes(1, 2).reshape(-1, BLOCK, BLOCK).astype(float)
-    blocks = blocks[np.isfinite(blocks).all((1, 2))]
-    blocks = blocks[np.ptp(blocks, axis=(1, 2)) > 0]
-    if not len(blocks):
-        return np.zeros((0, BLOCK, BLOCK))
-    blocks = blocks / np.abs(blocks).max()
-    taper = np.sin(np.pi * (np.arange(BLOCK) + 0.5) / BLOCK) ** 2
-    spectra = np.fft.fft2(blocks * np.outer(taper, taper) / taper.sum() ** 2)
-    faintest = FAINTEST * np.ptp(np.percentile(blocks, (1, 99)))
-    return np.asarray(np.abs(spectra) ** 2 + faintest**2 / BLOCK + np.finfo(float).tiny)
+    blocks = cut.swapaxes(1, 2).reshape(-1, BLOCK * BLOCK).astype(np.result_type(plane, "f4"))
+    low, high = blocks.min(1), blocks.max(1)
+    used = np.isfinite(low) & np.isfinite(high) & (high > low)
+    if not used.any():
+        return np.zeros((0, len(READ)))
+    blocks = blocks[used] / max(-low[used].min(), high[used].max())
+    ordered = np.sort(blocks, None)
+    faintest = FAINTEST * float(ordered[-1 - ordered.size // 100] - ordered[ordered.size // 100])
+    parts = np.square((blocks - blocks[:, :1]) @ _WAVES, dtype=float).reshape(-1, 2, len(READ))
+    return np.asarray(parts.sum(1) + faintest**2 / BLOCK + np.finfo(float).tiny)
 
 
 def shows_bayer_pattern(planes: list[NDArray[Any]]) -> bool:
@@ -44,22 +63,18 @@ def shows_bayer_pattern(planes: list[NDArray[Any]]) -> bool:
 
     Stripes fill a whole line of the spectrum, and odd and even rows alternate along one axis only.
     """
-    power, top = np.concatenate(list(map(_power, planes))), BLOCK // 2
+    power = np.concatenate(list(map(_power, planes)))
     if not len(power):
         return False
-    beside = [top - 4, top - 3, top - 2, top + 2, top + 3, top + 4]
-    along, down = power[:, top, beside].mean(1), power[:, beside, top].mean(1)
-    chequered = power[:, top, top] / np.maximum(along, down)
-    alternating = np.minimum(
-        power[:, 0, top] / power[:, 0, beside].mean(1),
-        power[:, top, 0] / power[:, beside, 0].mean(1),
-    )
+    lines = power[:, :-2].reshape(-1, 4, len(BESIDE))
+    ratios = lines[..., 0] / lines[..., 1:].mean(2)
+    chequered, alternating = ratios[:, 0::2].min(1), ratios[:, 1::2].min(1)
     evidence = np.minimum(np.maximum(chequered, alternating), MOST_COUNTED)
     if evidence.mean() > STANDS_OUT + 16 / math.sqrt(len(power)):
         return True
     # On a dark sky only the stars show it.
-    contrast = power[:, 2, 2] + power[:, 2, -2]
-    coloured = np.maximum(power[:, top, top], power[:, 0, top]) > COLOURED * contrast
+    contrast = power[:, -2:].sum(1)
+    coloured = lines[:, :2, 0].max(1) > COLOURED * contrast
     busiest = (evidence * coloured)[np.argsort(contrast)[-BUSIEST:]]
     return bool(len(power) >= 4 * BUSIEST and np.median(busiest) > STANDS_OUT)
 

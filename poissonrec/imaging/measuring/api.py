@@ -29,8 +29,8 @@ def measure_fluxes(
 ) -> Fluxes:
     if (regions is None) == (places is None):
         raise InputError("give either --regions, a label image, or --places, a table.")
-    alone = {"combine_frames": False, "temporal": False, "sources": places is not None}
-    options = replace(options, prior=NO_PRIOR, strength=None, **alone)
+    options = replace(options, prior=NO_PRIOR, strength=None, sources=places is not None)
+    options = replace(options, combine_frames=False, temporal=False)
     source = open_source(image, options)
     targets = Regions(regions, source.layout) if places is None else Places(places, source)
     with limit_workers(options.workers):

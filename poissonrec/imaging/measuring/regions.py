@@ -23,7 +23,7 @@ SMALL = (8, 32, 32)
 
 
 def _pieces(labels: Labels, block: Shape) -> Labels:
-    steps = zip(np.indices(labels.shape, sparse=True), block, strict=True)
+    steps = zip(np.ix_(*map(np.arange, labels.shape)), block, strict=True)
     blocks = np.ravel_multi_index([at // side for at, side in steps], labels.shape)
     pieces = np.unique(labels * labels.size + blocks, return_inverse=True)[1].reshape(labels.shape)
     for _ in range(3):

@@ -27,7 +27,7 @@ MOST_COMPARED, SHOWN_ERROR, MOST_ERROR = 40, 0.08, 0.15
 ALIASED = 1.2, 2.2
 # A core that lacks this share of its light is that of a pair or a galaxy, and is not compared.
 HOLLOW = 0.06
-# One step moves a point by at most this many widths, and leaves it this share of its flux.
+# One step moves a point by at most this many widths, and changes its flux by at most this factor.
 LONGEST_MOVE, LEAST_KEPT = 0.25, 0.2
 DAMPING, LEAST_PHOTONS = 1e-3, 1e-3
 # The fit has settled when no step is more than this many of its own standard errors.
@@ -144,7 +144,9 @@ class PointField(engine.Geometry):
         change = -step * spsolve(damped, gradient.ravel()).reshape(gradient.shape)
         self._last_step = float(np.max(abs(change.ravel()) * np.sqrt(diagonal)))
         moved, flux, axes = point.copy(), point[:, :1], np.array(imager.free)
-        moved[:, :1] = np.maximum(flux + change[:, :1], LEAST_KEPT * flux)
+        moved[:, :1] = np.clip(
+            flux + change[:, :1], LEAST_KEPT * flux, np.maximum(flux, 1) / LEAST_KEPT
+        )
         longest = LONGEST_MOVE * imager.widths[axes]
         places = point[:, axes + 1] + np.clip(
             change[:, 1:] / np.maximum(flux, moved[:, :1]), -longest, longest

@@ -46,7 +46,7 @@ def find_peaks(field: PointField) -> tuple[Points, NDArray[np.bool_]]:
     # For a Gaussian PSF, the difference keeps this share of the noise's variance.
     axes = len(imager.free) / 2
     kept = 1 - 2 * (1 + AROUND**2 / 2) ** -axes + (1 + AROUND**2) ** -axes
-    fine = (flux - field.blurred(flux, AROUND)) * root / np.float32(math.sqrt(kept))
+    fine = (flux - field.blurred(flux, AROUND)) * root / np.float32(math.sqrt(kept) or 1)
     troughs = smooth(
         2 * np.square(np.minimum(fine, 0)), TEXTURE_WIDTHS * field.sky_width, observation.deep
     )

@@ -168,6 +168,5 @@ def _found(field: PointField, points: Points, seen: Judgement) -> Found:
         observation, light, others, field.doubt * np.square(field.others / others)
     )
     table = np.column_stack([qualities[name] for name in QUALITIES])
-    if not drawn.any():
-        light, rest = None, observation
-    return Found(points[inside], errors[inside], table[inside], drawn[inside], light, rest)
+    listed = points[inside], errors[inside], table[inside], drawn[inside]
+    return Found(*listed, light, rest) if drawn.any() else Found(*listed, None, observation)

@@ -35,7 +35,11 @@ class Texture:
 
 
 def _bells(squares: Floats, terms: Iterable[tuple[float, float]]) -> Floats:
-    return np.sum([weight * np.exp(-squares / (4 + 4 * length**2)) for length, weight in terms], 0)
+    return np.asarray(sum(w * np.exp(-squares / (4 + 4 * length**2)) for length, w in terms))
+
+
+def _round(terms: Iterable[tuple[float, float]], steps: Floats) -> Floats:
+    return _bells(np.square(steps).sum(1), terms)
 
 
 def _straight(axis: Floats, is_sheet: bool, steps: Floats) -> Floats:
@@ -76,6 +80,6 @@ def textures(shape: Shape, sigmas: tuple[float, ...]) -> list[Texture]:
     if shape[0] > 1:
         axes += [((1, y, x), False) for y in (-1, 0, 1) for x in (-1, 0, 1)]
         axes += [(axis, True) for axis in ((1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 1, 1), (0, 1, -1))]
-    rounds = [lambda steps, terms=terms: _bells(np.square(steps).sum(1), terms) for terms in ROUND]
+    rounds = [partial(_round, terms) for terms in ROUND]
     straight = [partial(_straight, np.array(axis, float), is_sheet) for axis, is_sheet in axes]
     return [_texture(places, covariance) for covariance in (*rounds, *straight)]

@@ -16,6 +16,11 @@ def verdict_notes(result: Result, *, blurred: bool) -> list[str]:
             "The PSF does not explain the image: more than noise is left over. Check its size, "
             "units and orientation, and --gain if you gave it; or run denoise without it."
         ]
+    if result.lost_signal and result.settings and "angles" in result.settings.options:
+        return [
+            "More than noise is left over in the sinogram. Lower --strength if you gave it, or "
+            "check --angles, --centre, --width, --psf, --background and --exposure."
+        ]
     if result.lost_signal:
         return [
             "Signal was lost: what was removed has more structure than noise has. Lower "
@@ -27,6 +32,15 @@ def verdict_notes(result: Result, *, blurred: bool) -> list[str]:
             "their fine detail. If that is noise and not texture, raise --strength or give --gain."
         ]
     return []
+
+
+def convergence_notes(result: Result) -> list[str]:
+    if result.converged is not False:
+        return []
+    return [
+        "Not converged: the duality gap is above the tolerance. With --tolerance the run goes on "
+        "until it is met, or until --iterations."
+    ]
 
 
 def misfit_notes(result: Result) -> list[str]:

@@ -164,7 +164,9 @@ def restore_tile(
         write(outputs.average, image.copy)
         write(outputs.uncertainty, lambda: 0 * image)
     else:
-        fitted = run_estimator(solver, found.rest, watch, averaging=outputs.average is not None)
+        fitted = run_estimator(
+            solver, found.rest, watch, averaging=outputs.average is not None, bounded=True
+        )
         image, scene = picture(fitted.scene), fitted.scene
 
         def errors() -> Volume:
@@ -188,6 +190,8 @@ def restore_tile(
         overlaps = part.core != part.window and fitted.losses[-1] > 0
         share = statistics.sums["kl"] / fitted.losses[-1] if overlaps else 1
         statistics.curves = {n: c * share if "kl" in n else c for n, c in curves.items()}
+        if bound := fitted.bound:
+            statistics.sums.update({name: share * part for name, part in vars(bound).items()})
         statistics.curves["seconds"] = fitted.seconds
     write(outputs.image, lambda: image)
     statistics.sums.update(seen.tally(kept))
