@@ -110,6 +110,15 @@ class PointField(engine.Geometry):
         total, weight = (stamps.added(each) for each in (says * reliefs, says))
         self.relief = total / np.maximum(weight, np.float32(0.02))
 
+    def hidden(self, points: Points) -> tuple[Floats, Floats]:
+        """The share of each point's light on full pixels, and how far their middle is, in widths."""
+        stamps = self.imager.stamps(points)
+        lost = stamps.cut(self.observation.weights - self.exposure) > 0
+        count = np.maximum(lost.sum((1, 2, 3)), 1)[:, None]
+        middles = np.einsum("pzyx,azyx->pa", lost, np.indices(lost.shape[1:])) / count
+        aside = (middles + stamps.corners - points[:, 1:]) / self.imager.widths
+        return (stamps.images[:, 0] * lost).sum((1, 2, 3), float), np.linalg.norm(aside, axis=1)
+
     def measure_psf_error(self, points: Points) -> None:
         """From the best-fitting of those bright enough to show a few per cent."""
         stamps = self.imager.stamps(points[np.argsort(-points[:, 0])[:MOST_COMPARED]])

@@ -37,6 +37,8 @@ ACROSS_PAIR = 0.4
 SMOOTH, SURELY_SHARP = 1.1, 0.1
 # Rims and filaments are no Gaussian texture, and spots added to them scatter as if it were rougher.
 ROUGH_POWER = 1.5
+# Full pixels that hide this share of a point, and lie this many widths aside, are a bright region's.
+HALF_SEEN, ASIDE = 0.2, 0.5
 # The flux of a saturated point is in doubt by this share of what the full pixels hide.
 HIDDEN_ERROR = 0.05
 
@@ -115,7 +117,8 @@ def _settled(field: PointField, points: Points, steps: int) -> tuple[Points, Jud
     field.measure_psf_error(points)
     field.place(points := _merged(field, points))
     seen = judge(field, points, placed=True)
-    kept = _passes(field, seen, KEPT)
+    hidden, aside = field.hidden(points)
+    kept = _passes(field, seen, KEPT) & ((hidden < HALF_SEEN) | (aside < ASIDE))
     field.lay_relief(points[kept], seen.relief[kept])
     return field.fit(points[kept], steps), seen[kept]
 
@@ -142,9 +145,7 @@ def find_points(observation: Observation) -> Found:
 
 def _found(field: PointField, points: Points, seen: Judgement) -> Found:
     observation, imager = field.observation, field.imager
-    stamps, shape = imager.stamps(points), np.array(imager.shape)
-    lost = stamps.cut(observation.weights - field.exposure) > 0
-    hidden = (stamps.images[:, 0] * lost).sum((1, 2, 3))
+    hidden, shape = field.hidden(points)[0], np.array(imager.shape)
     errors = field.errors(points) * seen.roughness[:, None] ** ROUGH_POWER
     fitted = points
     points, errors = with_apertures(field, points, errors)
