@@ -1,7 +1,7 @@
 """Spots in cells and in real frames, stars in real fields, and `measure`."""
 
+import resource
 import time
-import tracemalloc
 import warnings
 from collections.abc import Iterable, Iterator
 
@@ -131,20 +131,21 @@ def sky() -> Rows:
 @section("Measuring", "Job", "Flux / true", "Plain sum / true", "Real / stated", "CPU s", "MB")
 def measure() -> Rows:
     rng = np.random.default_rng(0)
-    for side, count in ((101, 1), (101, 100)):
+    for side, count in ((101, 1), (101, 200)):
         labels = np.kron(np.arange(1, side**2 + 1).reshape(side, side), np.ones((10, 10), int))
         rate = ndimage.gaussian_filter(np.where(labels % 2, 2.0, 20.0), SIGMA, mode="nearest")
         counts = np.array([rng.poisson(rate).astype(np.uint8) for _ in range(count)])
         started = time.process_time()
-        tracemalloc.start()
         table = poissonrec.measure(counts, regions=labels, psf=PSF, axes="TYX", **PHOTONS)
-        costs = time.process_time() - started, round(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
+        costs = (
+            time.process_time() - started,
+            round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3),
+        )
         dim, plain = table[table["region"] % 2 == 1], counts[:, labels % 2 == 1].mean() / 2
         scatter = np.std((dim["flux"] - 200) / dim["flux_error"])
         yield (
             f"{side**2:,} cells, {count} frame(s)",
-            dim["flux"].mean() / 200,
+            float(dim["flux"].mean() / 200),
             plain,
             scatter,
             *costs,

@@ -14,7 +14,7 @@ from poissonrec.imaging.data.arrays import Floats, Shape
 from poissonrec.imaging.data.progress import Progress
 from poissonrec.imaging.exported import Exported
 from poissonrec.imaging.operators.base import Operator
-from poissonrec.imaging.operators.matrix import Matrix, check_matrix
+from poissonrec.imaging.operators.matrix import Matrix, check_matrix, check_operator
 from poissonrec.imaging.options import PerChannel, check_count, for_channel
 from poissonrec.imaging.reading.views import View, known_parts, read_array, size_of, source_of_views
 from poissonrec.imaging.recalling import USUAL_METHOD, make_options
@@ -44,6 +44,7 @@ def _is_several(given: Any) -> bool:
 
 def _operator(given: Any, shape: Any) -> tuple[Operator, Shape]:
     if isinstance(given, Operator):
+        check_operator(given)
         shape = _image_shape(shape, math.prod(given.frame_shape))
         if (1, 1, *shape)[-3:] != given.frame_shape:
             raise InputError(

@@ -45,7 +45,7 @@ def measure_fluxes(
             f"An estimated offset of {offsets[0]:.4g} was taken from each pixel, and the errors "
             "leave out its doubt; give --offset from a dark frame."
         )
-    fluxes.notes = list(dict.fromkeys([*notes, *fluxes.notes]))
+    fluxes.notes = list(dict.fromkeys([*notes, *targets.notes, *fluxes.notes]))
     return fluxes
 
 

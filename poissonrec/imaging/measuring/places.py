@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Floats, Shape, as_volume
@@ -16,7 +18,11 @@ from poissonrec.imaging.measuring.design import Design, Patch, reach_of
 from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.points.stamps import PointImager
 from poissonrec.io.sky import pixel_coordinates
-from poissonrec.io.tables.places import COORDINATES, read_places
+from poissonrec.io.tables.places import COLUMNS, COORDINATES, read_places
+
+# Places within this many widths of the PSF are one point; within the second, in a table that lists
+# each point again for each frame or channel.
+SAME, SAME_AGAIN = 0.1, 0.5
 
 
 def _columns(given: Any) -> Mapping[str, Floats]:
@@ -25,7 +31,7 @@ def _columns(given: Any) -> Mapping[str, Floats]:
     names = getattr(getattr(given, "dtype", None), "names", None) or getattr(given, "keys", tuple)()
     try:
         if len(names):
-            known = [name for name in names if str(name).lower() in COORDINATES]
+            known = [name for name in names if str(name).lower() in COLUMNS]
             return {name.lower(): np.array(given[name], float, ndmin=1) for name in known}
         rows = np.array(given, float, ndmin=2)
         return dict(zip("zyx"[-max(rows.shape[1], 2) :], rows.T, strict=True))
@@ -57,6 +63,8 @@ class Places:
             if not {"ra", "dec"} <= named.keys():
                 raise InputError("the places need columns named x and y, or ra and dec.")
             named["x"], named["y"] = pixel_coordinates(source.picture, named["ra"], named["dec"])
+        repeats = any(len(np.unique(named[n])) > 1 for n in named if n not in COORDINATES)
+        self._same, self.notes = SAME_AGAIN if repeats else SAME, list[str]()
         deep = self._layout.size("Z") > 1
         if deep and "z" not in named:
             raise InputError("the image is a stack, so the places need a column z; or see --axes.")
@@ -86,8 +94,16 @@ class Places:
         if not len(rows := np.flatnonzero(owned := within(tile[1]))):
             return None
         near = places[np.r_[rows, np.flatnonzero(within(tile[0]) & ~owned)]]
-        points = np.column_stack([np.ones(len(near)), near - [span.start for span in tile[0]]])
-        boxes, corners = PointImager(operator).boxes(points)
+        imager = PointImager(operator)
+        tree = KDTree(near / [imager.widths[a] if a in imager.free else 1 for a in range(3)])
+        first, second = tree.query_pairs(self._same, output_type="ndarray").T
+        links = sparse.coo_array((np.ones(len(first)), (first, second)), (len(near),) * 2)
+        count, same = connected_components(links)
+        if count < len(near):
+            self.notes = ["Places that lie together were measured as one point; each has its flux."]
+        middles = np.array([np.bincount(same, at) for at in near.T]).T / np.bincount(same)[:, None]
+        points = np.column_stack([np.ones(count), middles - [span.start for span in tile[0]]])
+        boxes, corners = imager.boxes(points)
         patches = [*zip(boxes, map(tuple, corners), strict=True), *_tents(operator, block)]
-        shares = sparse.eye_array(len(rows), len(patches), format="csr")
+        shares = sparse.eye_array(len(patches), format="csr")[same[: len(rows)]]
         return Design(patches, shares, rows, np.zeros(len(rows)))

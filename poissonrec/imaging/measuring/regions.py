@@ -1,6 +1,8 @@
 """A label image as shapes. Each region, and what lies between, is cut into evenly lit pieces."""
 
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +16,7 @@ from poissonrec.imaging.data.layout import Layout, Region
 from poissonrec.imaging.data.source import fit_map
 from poissonrec.imaging.measuring.design import Design, Patch, reach_of
 from poissonrec.imaging.operators.base import Operator
+from poissonrec.io import open_image
 
 Labels = NDArray[np.intp]
 # A piece under this share of a block is joined to a neighbour, as it could not be told from it.
@@ -50,9 +53,25 @@ def _patches(pieces: Labels, margins: list[int]) -> Iterator[Patch]:
         yield (padded[box] == number).astype(np.float32), corner
 
 
+def _one_channel(given: Any) -> Any:
+    """A file that shows its labels in colours has them as the indices of a palette, if at all."""
+    if not isinstance(given, str | os.PathLike) or "S" not in (picture := open_image(given)).axes:
+        return given
+    from PIL import Image
+
+    with suppress(OSError), Image.open(given) as file:
+        if file.mode == "P" and getattr(file, "n_frames", 1) == 1:
+            return np.array(file)
+    colours = np.moveaxis(np.asarray(picture.data), picture.axes.index("S"), 0)
+    if (colours != colours[0]).any():
+        raise InputError(f"{given} is in colour; save the labels as one channel of whole numbers.")
+    return colours[0]
+
+
 class Regions:
     def __init__(self, given: Any, layout: Layout) -> None:
-        self._map, self._layout = fit_map("label image", given, layout), layout
+        self._map, self._layout = fit_map("label image", _one_channel(given), layout), layout
+        self.notes = list[str]()
         own = self._map.layout
         self.changes = len(own.frames) > 1
         found = [np.unique(own.read(self._map.array, *band)) for band in own.bands()]

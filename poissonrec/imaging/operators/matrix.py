@@ -1,13 +1,15 @@
 """The user's own operator: a dense or sparse matrix, or a SciPy `LinearOperator`."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from poissonrec.errors import InputError
-from poissonrec.imaging.data.arrays import Shape, Volume
-from poissonrec.imaging.data.parts import blaming
+from poissonrec.imaging.data.arrays import Shape, Volume, as_volume
+from poissonrec.imaging.data.parts import blaming, name_of
 from poissonrec.imaging.native.compiled import Raw, compiled
 from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.operators.blocks import EVERY_PIXEL, Block, Indices, SparseBlocks
@@ -81,6 +83,26 @@ def _probe(operator: Any) -> None:
             "the LinearOperator's rmatvec is not the transpose of its matvec: "
             f"<Hx, y> is {there @ data:.6g} and <x, H'y> is {back @ scene:.6g}."
         )
+
+
+def check_operator(operator: Operator) -> None:
+    from scipy.sparse.linalg import LinearOperator
+
+    with blaming(part := f"the operator {name_of(operator)}"):
+        shapes = operator.scene_shape, operator.data_shape
+        if set(map(len, shapes)) != {3}:
+            raise InputError(f"{part} must have three axes in each shape, as in (1, 48, 48).")
+
+        def through(direction: Any, before: Shape, after: Shape, values: Any) -> Volume:
+            out = np.full(after, np.nan, np.float32)
+            if direction(as_volume(values.reshape(before)), out) is not out or np.isnan(out).any():
+                raise InputError(f"{part} must fill `out` and return it, in both directions.")
+            return out.ravel()
+
+        forward = partial(through, operator.forward, *shapes)
+        adjoint = partial(through, operator.adjoint, *shapes[::-1])
+        sizes = math.prod(shapes[1]), math.prod(shapes[0])
+        _probe(LinearOperator(sizes, forward, adjoint, dtype=np.float32))
 
 
 def check_matrix(given: Any) -> Any:

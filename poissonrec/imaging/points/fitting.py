@@ -111,7 +111,7 @@ class PointField(engine.Geometry):
         self.relief = total / np.maximum(weight, np.float32(0.02))
 
     def hidden(self, points: Points) -> tuple[Floats, Floats]:
-        """The share of each point's light on full pixels, and how far their middle is, in widths."""
+        """Each point's share of light on full pixels, and how many widths aside those lie."""
         stamps = self.imager.stamps(points)
         lost = stamps.cut(self.observation.weights - self.exposure) > 0
         count = np.maximum(lost.sum((1, 2, 3)), 1)[:, None]

@@ -195,7 +195,7 @@ def _judged(field: PointField, points: Points, placed: bool) -> Judgement:
         skew * flux / np.sqrt(abs(inverse[:, 0, 0])),
         skew * np.sqrt(np.maximum(gain, 0)),
         smooth_error,
-        np.maximum(1 / np.sqrt(abs(products[:, 0, 0]) + 1e-30) / smooth_error, 1),
+        np.maximum(1 / np.sqrt(abs(precision) + 1e-30) / smooth_error, 1),
         towers,
         chosen >= len(ROUND) * len(LEVELS),
         (core * squares).sum(1) / (core.sum(1) + 1e-30),

@@ -37,7 +37,7 @@ ACROSS_PAIR = 0.4
 SMOOTH, SURELY_SHARP = 1.1, 0.1
 # Rims and filaments are no Gaussian texture, and spots added to them scatter as if it were rougher.
 ROUGH_POWER = 1.5
-# Full pixels that hide this share of a point, and lie this many widths aside, are a bright region's.
+# Full pixels that hide this share of a point, and lie so many widths aside, are a region's.
 HALF_SEEN, ASIDE = 0.2, 0.5
 # The flux of a saturated point is in doubt by this share of what the full pixels hide.
 HIDDEN_ERROR = 0.05

@@ -9,6 +9,7 @@ from skimage.transform import radon
 
 import poissonrec
 from poissonrec.imaging import blur_operator, projection_operator, solve, tomography
+from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.run import budget, tiling
 
 SIGMAS, CAMERAS = [(3, 1), (1, 3)], {"gain": [2, 3], "offset": [100, 50], "read_noise": [3, 2]}
@@ -91,3 +92,24 @@ def test_a_stack_of_sinograms_is_a_volume_and_is_tiled_by_slices(batching, monke
     tiled = tomography(counts, truth=truth, **options)
     assert (tiled.tiles, tiled.axes) == (2, "ZYX")
     assert tiled.psnr == pytest.approx(whole.psnr, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("adjoint", "cause"),
+    [
+        (lambda data, out: data.copy(), "Mine must fill `out`"),
+        (lambda data, out: np.add(np.roll(data, 1, 2), 0, out=out), "rmatvec|adjoint|transpose"),
+    ],
+)
+def test_an_operator_of_ones_own_is_checked(adjoint, cause, rng):
+    class Mine(Operator):
+        scene_shape = data_shape = (1, 16, 16)
+
+        def forward(self, scene, out):
+            return np.add(scene, 0, out=out)
+
+        def adjoint(self, data, out):
+            return adjoint(data, out)
+
+    with pytest.raises(poissonrec.InputError, match=cause):
+        poissonrec.imaging.solve(Mine(), rng.poisson(9, (16, 16)), (16, 16))

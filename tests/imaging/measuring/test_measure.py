@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from astropy.io import fits
+from PIL import Image
 from scipy import ndimage
 from skimage.transform import radon
 
@@ -94,9 +95,10 @@ def test_a_sinogram(rng):
 
 def test_what_cannot_be_measured_says_why(rng):
     counts = rng.poisson(5, (40, 40))
-    table = measure(counts, places=[[10, 10], [10, 10], [25, 25], [90, 5]], psf=PSF, **PHOTONS)
-    assert list(np.isnan(table["flux"])) == [True, True, False, True]
-    assert "outside" in table.warnings[-2] and "neighbour" in table.warnings[-1]
+    hidden, places = np.indices((40, 40)).max(0) < 22, [[6, 6], [30, 30], [90, 5]]
+    table = measure(counts, places=places, psf=PSF, mask=hidden, **PHOTONS)
+    assert list(np.isnan(table["flux"])) == [True, False, True]
+    assert "outside" in table.warnings[-2] and "no usable pixel" in table.warnings[-1]
     for given, cause in (
         ({}, "either"),
         ({"regions": counts / 7}, "whole numbers"),
@@ -132,3 +134,22 @@ def test_the_command_takes_a_table_of_sources_or_of_sky_places(cli, tmp_path, mo
     assert again.status == 2 and "replace the input" in again.stderr
     sources = reconstruct(counts, PSF, sources=True, prior="tv").sources
     assert measure(counts, places=sources, psf=PSF)["flux"] == pytest.approx(5000, rel=0.06)
+
+
+def test_a_movies_own_sources_list_each_star_again(rng):
+    counts = rng.poisson(10 + spots((40, 40), np.array([[12.3, 20.6]]), 1000), (3, 40, 40))
+    sources = reconstruct(counts, PSF, sources=True, prior="tv", axes="TYX", **PHOTONS).sources
+    table = measure(counts, places=sources, psf=PSF, axes="TYX", **PHOTONS)
+    assert len(table) == 9 and table["flux"] == pytest.approx(1000, rel=0.15)
+    assert table["flux_error"].max() < 50 and "as one point" in table.warnings[-1]
+
+
+def test_labels_in_a_palette_are_its_indices(tmp_path, rng):
+    labels = Image.fromarray(np.kron([[0, 1, 7]], np.ones((20, 10))).astype(np.uint8))
+    labels.putpalette(rng.integers(0, 255, 768).tolist())
+    labels.save(tmp_path / "palette.png")
+    labels.convert("RGB").save(tmp_path / "colour.png")
+    counts = rng.poisson(9, (20, 30, 3))
+    assert list(measure(counts, regions=tmp_path / "palette.png")["region"]) == [1, 7] * 3
+    with pytest.raises(InputError, match="is in colour"):
+        measure(counts, regions=tmp_path / "colour.png")
