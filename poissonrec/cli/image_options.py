@@ -42,7 +42,7 @@ psf_option = click.option(
     metavar="PSF",
     help="A file, a model such as gaussian:1.6 (see 'poissonrec psf --help'), or auto: from the "
     "file's optics if it states them, else estimated from the image. optics and estimate do only "
-    "the one. Repeat it to give each channel its own.",
+    "the one. Repeat it to give each channel, or each input to combine, its own.",
 )
 axes_option = click.option("--axes", metavar="AXES", help="What the axes are, such as TZCYX.")
 circle_option = click.option(
@@ -114,7 +114,20 @@ detector_options = together(
 layout_options = together(
     axes_option,
     click.option(
-        "--combine-frames", is_flag=True, help="Make one image of the T frames of a still scene."
+        "--combine-frames",
+        is_flag=True,
+        help="Make one image of the T frames, views or detector elements of a still scene.",
+    ),
+    click.option(
+        "--transforms",
+        metavar="FILE",
+        help="Where the views to combine lie: BigStitcher's XML, or a 4 x 4 matrix for each.",
+    ),
+    click.option(
+        "--upsample", type=int, metavar="N", help="Make the pixels N times finer in Y and X."
+    ),
+    click.option(
+        "--channels", metavar="LIST", help="The channels to take, by number from 0 or by name."
     ),
     click.option(
         "--temporal", is_flag=True, help="Restore each T frame with the help of its neighbours."

@@ -29,6 +29,9 @@ def reconstruct(
     hot_pixels: bool = False,
     axes: str | None = None,
     combine_frames: bool = False,
+    upsample: int | None = None,
+    channels: Any = None,
+    transforms: Any = None,
     truth: Any = None,
     data_range: float | None = None,
     max_memory: int | str | None = None,
@@ -68,7 +71,12 @@ def reconstruct(
         hot_pixels: Remove single pixels that are far brighter than their neighbours.
         axes: A letter for each axis, such as `"TZCYX"`.
         combine_frames: The T frames show one still scene; give one image in one frame's units.
-            They may drift, and `image` may be a list of paths or pictures.
+            They may drift and turn, and `image` may be a list of paths or pictures. `psf` may
+            then list one for each of those or each frame, or one for each channel of each.
+        upsample: The result's pixels are this many times finer in Y and X.
+        channels: Those to take, by number from 0 or by name.
+        transforms: Where the views that are combined lie: a 4 x 4 matrix for each, from its
+            voxels' X, Y and Z to a common space; or a file of those, or BigStitcher's XML.
         truth: A reference in the same units, for PSNR and SSIM.
         data_range: Replaces the truth's maximum in those scores.
         max_memory: Bytes, or a size such as `"2GB"`; larger work is cut into tiles. It counts

@@ -17,6 +17,7 @@ from poissonrec.imaging.priors.table import AUTO, NO_PRIOR, PRIOR_KINDS
 from poissonrec.imaging.settings import Settings
 from poissonrec.imaging.solver.estimator import SolverSettings
 from poissonrec.imaging.solver.methods import METHODS, ImageMethod, own_method
+from poissonrec.io.transforms import read_transforms
 
 PRIORS = (AUTO, *PRIOR_KINDS)
 # One number for all channels, or one for each.
@@ -70,6 +71,9 @@ class Options:
     hot_pixels: bool = False
     axes: str | None = None
     combine_frames: bool = False
+    upsample: int | None = None
+    channels: Any = None
+    transforms: Any = None
     truth: Any = None
     data_range: float | None = None
     max_memory: int | str | None = None
@@ -123,17 +127,29 @@ class Options:
                     check_number(flag, v, least, strict=name == "gain") for v in entries
                 )
                 object.__setattr__(self, name, checked[0] if len(checked) == 1 else checked)
-        for name in ("iterations", "workers", "subsets", "batch_size"):
+        for name in ("iterations", "workers", "upsample", "subsets", "batch_size"):
             if getattr(self, name) is not None:
                 object.__setattr__(
                     self, name, check_count(name.replace("_", "-"), getattr(self, name))
                 )
         if self.subsets and self.batch_size:
             raise InputError("--subsets and --batch-size both cut the data up; give only one.")
+        if self.channels is not None:
+            given = self.channels.split(",") if isinstance(self.channels, str) else self.channels
+            names = [str(each).strip() for each in np.ravel(np.array(given, object))]
+            object.__setattr__(self, "channels", names)
+        if self.transforms is not None:
+            object.__setattr__(self, "transforms", read_transforms(self.transforms).tolist())
         if self.max_memory is not None:
             object.__setattr__(self, "max_memory", parse_size(self.max_memory))
         if self.data_range is not None:
             check_number("data-range", self.data_range, 0, strict=True)
+
+    @property
+    def for_frames(self) -> dict[str, Any]:
+        """Those that a record holds only if they were given."""
+        names = ("upsample", "channels", "transforms")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     @property
     def own_parts(self) -> list[str]:

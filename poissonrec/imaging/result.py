@@ -54,6 +54,8 @@ class Result:
         shifts, rotations: Where frames were combined, how far the scene lay in each from where the
             first has it, as (Z,) Y and X in pixels, and its turn about the middle in degrees from
             X towards Y. A frame that was left out has None.
+        observations: For each of those frames its `shift`, `rotation`, `scale`, whether it is
+            `mirrored`, its `exposure`, `sky`, `weight` and `psf`, and its `residual_variance`.
         settings: All that was decided. Given as `settings=`, it repeats the run.
 
     Example:
@@ -91,6 +93,7 @@ class Result:
     uncertainty: NDArray[np.float32] | None = field(default=None, repr=False)
     shifts: list[list[float] | None] | None = None
     rotations: list[float | None] | None = None
+    observations: list[dict[str, Any] | None] | None = None
     settings: Settings | None = field(default=None, repr=False)
 
     @property
@@ -121,7 +124,7 @@ class Result:
         """The JSON keys. The scores are present only if there was a truth."""
         left_out = {"image", "average", "history", "psf", "sources", "uncertainty", "settings"}
         if self.shifts is None:
-            left_out |= {"shifts", "rotations"}
+            left_out |= {"shifts", "rotations", "observations"}
         if self.psnr is None:
             left_out |= {"psnr", "psnr_input", "ssim"}
         return {name: value for name, value in vars(self).items() if name not in left_out}

@@ -11,6 +11,7 @@ from poissonrec.imaging.camera.model import Camera
 from poissonrec.imaging.camera.wording import describe_noise
 from poissonrec.imaging.data.arrays import Shape, Volume
 from poissonrec.imaging.data.layout import Region
+from poissonrec.imaging.motion.stack.members import Frame
 from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.operators.varying import VaryingBlur
 from poissonrec.imaging.operators.wings import economical_blur
@@ -30,7 +31,7 @@ def label(part: object) -> str:
     return part if isinstance(part, str) else f"{OWN}{part}"
 
 
-def _figure(values: Iterable[float]) -> Figure:
+def figure(values: Iterable[float]) -> Figure:
     listed = [float(value) for value in values]
     return listed[0] if len(set(listed)) == 1 else listed
 
@@ -62,6 +63,8 @@ class Group:
     remove_hot_pixels: bool = False
     # The side of a colour mosaic's cell, of which these channels have one pixel.
     period: int = 1
+    # Where frames are observations of their own, and `psf` is only their mean.
+    frames: tuple[Frame, ...] = ()
 
     @cached_property
     def kernel(self) -> Volume | None:
@@ -119,7 +122,7 @@ class Settings:
         return {
             "method": str(self.options["method"]).removeprefix(OWN),
             "prior": str(self.prior),
-            "strength": _figure(g.solver.strength if g.solver else 0 for g in self.by_channel()),
-            **{name: _figure(getattr(each, name) for each in self.cameras) for name in names},
+            "strength": figure(g.solver.strength if g.solver else 0 for g in self.by_channel()),
+            **{name: figure(getattr(each, name) for each in self.cameras) for name in names},
             "noise": describe_noise(self.cameras),
         }

@@ -38,7 +38,7 @@ def _frames(frames: Sequence[tuple[Any, int | None]], axis: int) -> Any:
 
 
 def some_frames(array: Any, axis: int, times: Sequence[int]) -> Any:
-    if len(times) == array.shape[axis]:
+    if list(times) == list(range(array.shape[axis])):
         return array
     return _frames([(array, time) for time in times], axis)
 
@@ -58,7 +58,8 @@ def joined(pictures: Sequence[Picture], axes: str | None, names: Sequence[str]) 
         )
 
     frames: list[tuple[Any, int | None]] = []
-    for name, picture in zip(names, pictures, strict=True):
+    owners = []
+    for number, (name, picture) in enumerate(zip(names, pictures, strict=True)):
         if size(picture) != size(first) or len(picture.data.shape) != len(layout.shape):
             raise InputError(
                 f"{name} is {size(picture)} and the first frame is {size(first)}; "
@@ -66,10 +67,12 @@ def joined(pictures: Sequence[Picture], axes: str | None, names: Sequence[str]) 
             )
         times = range(picture.data.shape[axis]) if timed else [None]
         frames += [(picture.data, time) for time in times]
+        owners += [(number, picture.carried)] * len(times)
     return replace(
         first,
         data=_frames(frames, axis),
         axes=layout.axes if timed else "T" + layout.axes,
         alpha=None,
+        carried=replace(first.carried, frames_from=tuple(owners), view_axis=None),
         notes=tuple(dict.fromkeys([*(note for each in pictures for note in each.notes), *notes])),
     )

@@ -103,10 +103,16 @@ class Source:
     first_axis_is_unnamed: bool = False
     # Where frames are restored with their neighbours, what is kept of those.
     neighbours: Recent | None = None
-    # Where frames are combined: all that was found out about them, and the sum for each scene
-    # unless that is their plain mean.
+    # Where frames are combined: all that was found out about them, and the sum for each scene.
+    # That is in `stacks` too, unless it is their plain mean.
     surveys: Mapping[Shape, Any] | None = None
     stacks: Mapping[Shape, Stack] = field(default_factory=dict)
+    sums: Mapping[Shape, Any] = field(default_factory=dict)
+    # The input as the result takes its metadata from it, if its axes or sizes are not the file's.
+    like: Picture | None = None
+    # The result's pixels are this many times finer than those of the other source.
+    upsample: int = 1
+    unenlarged: "Source | None" = None
     shifts: list[list[float] | None] | None = None
     rotations: list[float | None] | None = None
     # Where the scene is seen through operators, `picture` is only a first guess of it. The

@@ -4,15 +4,16 @@ import numbers
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from poissonrec.imaging.data.arrays import Shape
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.blur import BlurEstimator, settle_psfs
+from poissonrec.imaging.decide.blur import BlurEstimator
 from poissonrec.imaging.decide.cameras import Cameras, group_channels
 from poissonrec.imaging.decide.chooser import Chooser
+from poissonrec.imaging.decide.frames import settle_blurs, with_frames
 from poissonrec.imaging.decide.movie_notes import movie_notes
 from poissonrec.imaging.decide.notes import camera_notes, header_notes, model_notes
 from poissonrec.imaging.decide.selection import choice_notes, choose
@@ -24,7 +25,7 @@ from poissonrec.imaging.points.census import has_points
 from poissonrec.imaging.priors.table import AUTO, NO_PRIOR
 from poissonrec.imaging.psf.kernel import Psf
 from poissonrec.imaging.reading.angles import read_angles
-from poissonrec.imaging.reading.points import channel_points
+from poissonrec.imaging.reading.points import channel_points, pictured
 from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.settings import Group, Settings, label
 from poissonrec.imaging.solver.estimator import SolverSettings
@@ -49,6 +50,7 @@ def _as_given(options: Options) -> dict[str, Any]:
             if isinstance(given, numbers.Real | None)
             else "array"
         )
+    kept |= options.for_frames
     if (angles := options.angles) is not None:
         spelled = isinstance(angles, str) and not os.path.isfile(angles)  # noqa: PTH113
         kept["angles"] = str(angles) if spelled else read_angles(angles).tolist()
@@ -62,11 +64,10 @@ class Decider:
     def __init__(self, source: Source, options: Options) -> None:
         self._source, self._options = source, options
         self._earlier = options.settings or Settings()
-        self._estimator = BlurEstimator(
-            source, lambda: self._groups([None] * source.layout.channels, True)
-        )
+        unblurred = cache(lambda: self._groups([None] * source.layout.channels, True))
+        self._estimator = BlurEstimator(source.unenlarged or source, unblurred)
         self._windows: dict[tuple[Shape, int], list[Observation]] = {}
-        self.psfs = settle_psfs(source, options, self._estimator)
+        self.psfs, self._frames = settle_blurs(source, options, self._estimator, unblurred)
 
     @cached_property
     def _cameras(self) -> Cameras:
@@ -105,7 +106,7 @@ class Decider:
             return group
         if before and self._cameras.is_repeat and before.kernel is not None:
             return replace(group, has_points=before.has_points)
-        return replace(group, has_points=has_points(self._samples(group, FEW)))
+        return replace(group, has_points=has_points(list(map(pictured, self._samples(group, FEW)))))
 
     def _solvers(self, groups: Sequence[Group], notes: list[str]) -> list[SolverSettings]:
         options, channels = self._options, self._source.layout.channels
@@ -154,7 +155,7 @@ class Decider:
             psf and not (psf.estimated and psf.kernel.size == 1) for psf in psfs
         )
         groups, later = self._groups(psfs, blurred or bool(options.sources)), list[str]()
-        groups = [self._modelled(group, later) for group in groups]
+        groups = [self._modelled(with_frames(group, self._frames), later) for group in groups]
         worked = [
             g for g in groups if source.views or g.kernel is not None or not g.cameras[0].noiseless
         ]

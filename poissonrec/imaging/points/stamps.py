@@ -57,7 +57,7 @@ class Stamps:
 
 class PointImager:
     def __init__(self, operator: Operator) -> None:
-        self._operator, self.shape = operator, operator.data_shape
+        self._operator, self.shape = operator, operator.frame_shape
         kernel = operator.kernel
         # The axes along which a point's place is fitted. Along the others it stays on its plane.
         self.free = [axis for axis in range(3) if min(kernel.shape[axis], self.shape[axis]) > 1]

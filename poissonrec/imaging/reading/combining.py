@@ -1,7 +1,6 @@
 """Turn a source's frames into one image of each scene, and say what was done to them."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +17,7 @@ from poissonrec.imaging.motion.stack.series import Series, blocks
 from poissonrec.imaging.motion.stack.sum import FrameSum
 from poissonrec.imaging.motion.stack.survey import Survey, survey
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.reading.placing import described, stated_poses
 from poissonrec.imaging.reading.samples import sample_planes, usual_value
 
 # A frame of one value is a dropped one if the others have at least this many pixels of another.
@@ -78,9 +78,9 @@ def _surveyed(source: Source, options: Options, scene: Shape) -> Surveyed:
         for c in channels
     )
     exposures = tuple(usual_value(source, "exposure", channel) for channel in channels)
-    return Surveyed(
-        survey(Series(source, scene, cameras, exposures), times), cameras, exposures, empty
-    )
+    series = Series(source, scene, cameras, exposures, stated_poses(source, options))
+    found = survey(series, times, trusted=options.transforms is not None)
+    return Surveyed(found, cameras, exposures, empty)
 
 
 def _listed(items: Iterable[object]) -> str:
@@ -118,45 +118,29 @@ def _notes(found: Surveyed, length: int) -> list[str]:
     return notes
 
 
-def _poses(
-    source: Source, surveys: Sequence[Surveyed]
-) -> tuple[list[list[float] | None], list[float | None]]:
-    """Each frame's shift in pixels and turn in degrees; None for one that was left out."""
-    layout = source.original.layout
-    pixels = np.array([1, layout.period, layout.period])
-    poses = [
-        known.get(time)
-        for known in ({m.time: m.pose for m in found.survey.members} for found in surveys)
-        for time in range(layout.size("T"))
-    ]
-    flat = layout.size("Z") == 1
-    return (
-        [((pixels * p.shift)[int(flat) :].round(3) + 0).tolist() if p else None for p in poses],
-        [round(math.degrees(p.angle), 4) + 0.0 if p else None for p in poses],
-    )
-
-
 def combined(source: Source, options: Options, surveys: Surveys | None) -> Source:
     layout, scenes = source.original.layout, source.layout.frames
     surveys = surveys or {scene: _surveyed(source, options, scene) for scene in scenes}
     used = [{member.time for member in found.survey.members} for found in surveys.values()]
     everywhere, axis = set.intersection(*used) or used[0], layout.axes.index("T")
     frames = some_frames(source.original.array, axis, sorted(everywhere))
+    sums = {
+        scene: FrameSum(Series(source, scene, found.cameras, found.exposures), found.survey)
+        for scene, found in surveys.items()
+    }
     stacks, count = {}, len(everywhere)
     if any(times != everywhere for times in used) or not all(
         f.survey.is_plain for f in surveys.values()
     ):
-        stacks = {
-            scene: FrameSum(Series(source, scene, found.cameras, found.exposures), found.survey)
-            for scene, found in surveys.items()
-        }
+        stacks = sums
         count = max(round(np.mean([stack.frames for stack in stacks.values()])), min(count, 2))
     notes = [
         f"Image {number}: {note}" if len(scenes) > 1 else note
         for number, found in enumerate(surveys.values(), 1)
         for note in _notes(found, layout.size("T"))
     ]
-    shifts, rotations = _poses(source, list(surveys.values()))
+    poses = [{m.time: m.pose for m in found.survey.members} for found in surveys.values()]
+    placed = [described(own.get(t), layout) for own in poses for t in range(layout.size("T"))]
     return replace(
         source,
         picture=replace(source.picture, data=CombinedFrames(frames, axis)),
@@ -165,6 +149,9 @@ def combined(source: Source, options: Options, surveys: Surveys | None) -> Sourc
         notes=(*source.notes, *notes),
         surveys=surveys,
         stacks=stacks,
-        shifts=shifts,
-        rotations=rotations,
+        sums=sums,
+        shifts=[each and each["shift"] for each in placed] if options.combine_frames else None,
+        rotations=[each and each["rotation"] for each in placed]
+        if options.combine_frames
+        else None,
     )

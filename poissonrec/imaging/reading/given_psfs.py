@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from poissonrec.errors import InputError
 from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.options import for_channel
 from poissonrec.imaging.psf import Psf, load_psf
@@ -12,14 +13,36 @@ from poissonrec.imaging.psf import Psf, load_psf
 PSF_WORDS = OPTICS, ESTIMATE, AUTO = "optics", "estimate", "auto"
 
 
-def psf_entries(source: Source, given: Any) -> list[Any]:
-    """What the `psf` option says of each channel."""
-    channels = source.layout.channels
-    # Nested lists of numbers are one kernel; a list of anything else has a PSF for each channel.
-    listed = isinstance(given, list | tuple) and all(
+def _is_listed(given: Any) -> bool:
+    """Nested lists of numbers are one kernel; a list of anything else has several PSFs."""
+    return isinstance(given, list | tuple) and all(
         isinstance(entry, str | os.PathLike | Psf) or getattr(entry, "ndim", 0) > 1
         for entry in given
     )
+
+
+def frame_entries(source: Source, given: Any) -> list[list[Any]]:
+    """What the `psf` option says of each channel of each frame, unless it says one for all."""
+    channels = source.layout.channels
+    length = next((whole.series.length for whole in source.sums.values()), 1)
+    if length == 1 or not _is_listed(given) or len(given) in (1, channels):
+        return []
+    inputs = [number for number, _ in source.picture.carried.frames_from] or [0]
+    for owners in (inputs, range(length)):
+        for each in (1, channels):
+            if len(given) == (owners[-1] + 1) * each:
+                return [[given[at * each + c % each] for c in range(channels)] for at in owners]
+    raise InputError(
+        f"--psf lists {len(given)} entries for {length} frames of {channels} channel(s); give one "
+        "for all, for each channel, for each input or frame, or for each channel of each."
+    )
+
+
+def psf_entries(source: Source, given: Any) -> list[Any]:
+    """What the `psf` option says of each channel, in the first frame."""
+    if frames := frame_entries(source, given):
+        return frames[0]
+    channels, listed = source.layout.channels, _is_listed(given)
     return [for_channel("psf", given, c, channels) if listed else given for c in range(channels)]
 
 

@@ -1,8 +1,8 @@
 """From a piece of the file to a Poisson observation, and from a scene back to the file's units."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +54,15 @@ def _depth(camera: Camera, counts: Volume, values: NDArray[Any]) -> Volume:
     grid = Grid.of(values, spectrum.grain, spectrum.repeated)
     unclipped = np.where(camera.is_clipped(values), np.float32(np.nan), counts)
     return grid.enlarge(local_depth(grid.reduce(unclipped), camera.surplus, spectrum.on_own_grid))
+
+
+class Part(NamedTuple):
+    """Values whose fit to a scene is judged together, and the frames that they are from."""
+
+    observation: Observation
+    scene: Volume
+    kept: Region
+    times: tuple[int, ...] = ()
 
 
 class Reading:
@@ -136,7 +145,7 @@ class Reading:
         ]
         return np.ascontiguousarray(np.concatenate(parts), np.float32)
 
-    def _by_plane(self, figures: list[float]) -> Volume:
+    def _by_plane(self, figures: Any) -> Volume:
         return np.array(figures, np.float32)[:, None, None]
 
     def _counts(self, source: Source, at: int, values: NDArray[np.generic]) -> Volume:
@@ -202,6 +211,8 @@ class Reading:
             left_out |= ~(np.isfinite(exposure) & (exposure > 0))
         if background is not None:
             left_out |= ~np.isfinite(background)
+        if self._stacked is not None:
+            left_out |= self._stacked == 0
         if (depth := self._depth(source, counts, left_out)) is not None:
             left_out |= ~(np.isfinite(depth) & (depth > 0))
             counts *= depth
@@ -212,6 +223,7 @@ class Reading:
             for part in (counts, exposure, background):
                 if part is not None:
                     part[left_out] = 0
+        self._counted = left_out, depth
         saturated = None
         if group.kernel is not None and any(camera.white is not None for camera in cameras):
             whites = [np.inf if camera.white is None else camera.white for camera in cameras]
@@ -247,11 +259,23 @@ class Reading:
         """The observation's values that belong to a part of the frame."""
         return kept
 
+    def parts(self, observation: Observation, scene: Volume, kept: Region) -> Iterator[Part]:
+        yield Part(observation, scene, self.values_within(kept))
+
+    @property
+    def depth(self) -> Volume:
+        """What each pixel's photons were multiplied by."""
+        left_out, depth = self._counted
+        return as_volume(np.where(left_out, 0, 1 if depth is None else depth))
+
+    @property
+    def flaws(self) -> dict[str, Volume]:
+        kinds = {name: getattr(self, name) for name in ("hot", "cold", "blank", "masked")}
+        return kinds | {"padding": self.padding & ~self.masked}
+
     def tally(self, kept: Region) -> dict[str, int]:
         """How many pixels of each kind were left out."""
-        kinds = {name: getattr(self, name) for name in ("hot", "cold", "blank", "masked")}
-        kinds["padding"] = self.padding & ~self.masked
-        return {name: int(np.count_nonzero(each[kept])) for name, each in kinds.items()}
+        return {name: int(np.count_nonzero(each[kept])) for name, each in self.flaws.items()}
 
     def as_scene(self, image: Volume) -> Volume:
         """The scene behind a picture in the file's units."""

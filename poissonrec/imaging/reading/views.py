@@ -17,6 +17,7 @@ from poissonrec.imaging.metrics import check_scale
 from poissonrec.imaging.model.observation import Observation, joined_observations
 from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.reading.frames import FramesReading
 from poissonrec.imaging.reading.reading import Reading
 from poissonrec.imaging.settings import Group
 from poissonrec.io import Picture
@@ -245,4 +246,5 @@ class JointReading(Reading):
 
 
 def observe(source: Source, group: Group, frame: Shape, region: Region) -> Reading:
-    return (JointReading if source.views else Reading)(source, group, frame, region)
+    kind = JointReading if source.views else FramesReading if group.frames else Reading
+    return kind(source, group, frame, region)

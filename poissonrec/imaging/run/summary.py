@@ -13,6 +13,7 @@ from poissonrec.imaging.psf.saving import kernels_of
 from poissonrec.imaging.result import History, Result
 from poissonrec.imaging.run.catalogue import catalogue
 from poissonrec.imaging.run.notes import flux_notes, pixel_notes, verdict_notes
+from poissonrec.imaging.run.observations import observed
 from poissonrec.imaging.run.tile import Outputs, TileStatistics
 from poissonrec.imaging.run.verdict import residual_figures
 from poissonrec.imaging.settings import Settings
@@ -50,8 +51,7 @@ def sum_up(
         psf=kernels_of(settings.psfs),
         sources=catalogue(statistics.sources, source) if outputs.lists_sources else None,
         uncertainty=outputs.uncertainty,
-        shifts=source.shifts,
-        rotations=source.rotations,
+        **observed(source, settings, sums),
         settings=settings,
         **fields,
     )

@@ -1,5 +1,6 @@
 """Restore one part of an image: a group of channels in one frame, whole or as a tile."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from poissonrec.imaging.reading.points import channel_points
 from poissonrec.imaging.reading.reading import Reading
 from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.run.catalogue import Rows, source_rows
+from poissonrec.imaging.run.observations import fit_key
 from poissonrec.imaging.run.verdict import fit_sums
 from poissonrec.imaging.settings import Group
 from poissonrec.imaging.solver.estimator import run_estimator
@@ -170,7 +172,11 @@ def restore_tile(
 
         write(outputs.average, lambda: picture(fitted.average))
         write(outputs.uncertainty, errors)
-        statistics.sums.update(fit_sums(beside_points, scene, seen.values_within(kept)))
+        for own in seen.parts(beside_points, scene, kept):
+            sums = fit_sums(own.observation, own.scene, own.kept)
+            for time, name in itertools.product(own.times, ("residuals", "variances")):
+                sums[fit_key(name, part.frame, time)] = sums[name]
+            statistics.add(TileStatistics(defaultdict(float, sums)))
         if observation.deep and observation.operator.blurs:
             statistics.sums.update(_light(observation, found.over(scene), kept))
         curves = {"kl": fitted.losses} | {name: np.array(curve) for name, curve in traced.items()}

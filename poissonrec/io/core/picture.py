@@ -90,6 +90,11 @@ class Carried:
     """Whether only light microscopes write such a file."""
     names_other_axes: bool = False
     """Whether a `Q` axis is known not to be space, in a format whose shape must stay as it is."""
+    view_axis: int | None = None
+    """Which of the `Q` axes holds views of one scene, or a detector's elements."""
+    has_elements: bool = False
+    frames_from: tuple[tuple[int, "Carried"], ...] = ()
+    """Where inputs were joined: each frame's input, by number from 0, and what that carried."""
     record: str | None = None
     stored_type: str = "float32"
     """For an output, in TIFF and Zarr. Only values that nothing has changed ask for another."""

@@ -57,11 +57,7 @@ def storage_for(source: Source, options: Options, output: Path) -> Storage:
 
 
 def _like(picture: Picture, source: Source) -> Picture:
-    """Where frames are combined, the user's axes say which of the input's is gone."""
-    original = source.original.layout
-    if source.views:
-        return source.picture
-    return picture if original == source.layout else replace(picture, axes=original.axes)
+    return source.picture if source.views else source.like or picture
 
 
 def checked_output(

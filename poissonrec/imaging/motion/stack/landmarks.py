@@ -51,7 +51,7 @@ def stabilised(series: Series, time: int, region: Region) -> Volume:
     """All channels together, with a noise of about 1."""
     total: Volume = np.zeros((), np.float32)
     for channel, camera in enumerate(series.cameras):
-        counts = series.light(time, channel, region) + np.float32(camera.read_variance)
+        counts = series.started(time, channel, region) + np.float32(camera.read_variance)
         total = total + _without_spikes(2 * np.sqrt(np.maximum(counts + np.float32(3 / 8), 0)))
     return total / np.float32(math.sqrt(len(series.cameras)))
 

@@ -5,10 +5,33 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from poissonrec.imaging.data.arrays import Shape
+from poissonrec.imaging.data.arrays import Shape, Volume, as_volume
 from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.motion.stack.photometry import Response
 from poissonrec.imaging.motion.stack.pose import Pose
+from poissonrec.imaging.psf.finer import about_middle
+from poissonrec.imaging.psf.kernel import Psf
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """How a frame sees its scene. The names of the fields are keys of the stored record."""
+
+    scene: tuple[int, ...]
+    time: int
+    pose: Pose
+    # For each of the channels that are restored together.
+    responses: tuple[Response, ...]
+    psf: Psf | None = None
+    # The same in the result's pixels, where those are finer.
+    finer: Psf | None = None
+
+    @property
+    def kernel(self) -> Volume:
+        """In the result's pixels, with the origin in its very middle."""
+        if self.finer:
+            return as_volume(self.finer.kernel)
+        return as_volume(about_middle(self.psf.kernel) if self.psf else np.ones(1))
 
 
 @dataclass(frozen=True)

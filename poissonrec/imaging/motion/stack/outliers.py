@@ -24,6 +24,7 @@ FOUND, JOINED = 5.7, 2.5
 WIDTH = 1.5
 # What a fraction of a pixel and the seeing may do, as shares of the slope and of the fine relief.
 SLOPE_SLACK, RELIEF_SLACK = 0.2, 0.4
+SEEING_WIDTH = 3.0
 MARGIN, KEPT_FRAMES, NOBODY = 8, 12, -1
 LEAST = np.float32(1e-12)
 # A frame's departure from the mean, and the precision of that at the frame's usual level.
@@ -85,7 +86,7 @@ class _Block:
             share * (np.maximum(light, 0) + camera.read_variance + share) / self._variances[worst]
         )
         variance = np.maximum(noise, scatter) * (1 / np.maximum(precision, LEAST) + 1 / weight)
-        deviations = np.abs(gap) / np.sqrt(variance + _slack(scene))
+        deviations = np.abs(gap) / np.sqrt(variance + _slack(scene) + _seeing(scene, gap, variance))
         return worst, deviations * (count >= 3) * (worst != NOBODY), (own, precision)
 
     def owners(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
@@ -113,6 +114,21 @@ def _slack(scene: Volume) -> Volume:
     for axis in (axis for axis in range(3) if scene.shape[axis] > 1):
         slack += np.square(SLOPE_SLACK * np.gradient(scene, axis=axis))
     return np.asarray(slack + LEAST)
+
+
+def _seeing(scene: Volume, gap: Volume, variance: Volume) -> Volume | float:
+    """The variance of a frame that is sharper or softer than the rest.
+
+    Unlike a cosmic ray, such a frame departs wherever the scene has relief, and in step with it.
+    """
+    from scipy.ndimage import maximum_filter
+
+    relief = np.abs(scene - smooth(scene, SEEING_WIDTH, deep=False))
+    height = maximum_filter(relief, (1, *[2 * int(SEEING_WIDTH) + 1] * 2))
+    if not (peaks := (relief == height) & (relief**2 > JOINED**2 * variance)).any():
+        return 0.0
+    beyond = np.sqrt(np.maximum(gap**2 - JOINED**2 * variance, 0))[peaks] / height[peaks]
+    return np.asarray(np.square(np.quantile(beyond, 0.75, method="lower") * height / 2))
 
 
 def _things(worst: NDArray[np.int32], deviations: Volume) -> NDArray[np.int32]:

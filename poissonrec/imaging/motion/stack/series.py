@@ -1,8 +1,8 @@
 """The frames of one scene, as photons where the detector saw them."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from poissonrec.imaging.camera.padding import filled_with
 from poissonrec.imaging.data.arrays import Shape, Volume
 from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.data.source import Map, Source
-from poissonrec.imaging.motion.stack.pose import Pose, fetch
+from poissonrec.imaging.motion.stack.fractions import RADIUS, between_pixels
+from poissonrec.imaging.motion.stack.pose import Pose, box_around, fetch
 
 # Frames are gone through in blocks of about this many pixels, and at most this many planes.
 BLOCK_PIXELS, BLOCK_PLANES = 1 << 18, 4
@@ -39,6 +40,12 @@ class Series:
     cameras: Sequence[Camera]
     # Each channel's mean exposure.
     usual: Sequence[float]
+    # Where frames are known to lie, roughly, before they are lined up.
+    starts: Mapping[int, Pose] = field(default_factory=dict)
+
+    @property
+    def length(self) -> int:
+        return self.source.original.layout.size("T")
 
     @property
     def volume(self) -> Shape:
@@ -79,6 +86,16 @@ class Series:
             return 1.0
         exposure = self.source.exposure.read(self.scene, channel, region) / self.usual[channel]
         return np.where(exposure > 0, exposure, np.nan)
+
+    def started(self, time: int, channel: int, region: Region) -> Volume:
+        """The light as it lies once the frame's start is undone. It is only for lining up."""
+        if (start := self.starts.get(time)) is None:
+            return self.light(time, channel, region)
+        places, whole = start.places(self.volume, region), self.placed(time, channel, region, start)
+        if (box := box_around(places, self.volume, RADIUS)) is None:
+            return whole
+        places = [along - span.start for along, span in zip(places, box, strict=True)]
+        return whole + between_pixels(self.light(time, channel, box), places)
 
     def placed(self, time: int, channel: int, region: Region, pose: Pose) -> Volume:
         """The light over a region of the scene."""

@@ -1,6 +1,7 @@
 """The weighted sum of the frames' back-projections, which holds what they say about the scene."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.data.source import Map
 from poissonrec.imaging.motion.stack.fractions import RADIUS, between_pixels
 from poissonrec.imaging.motion.stack.members import Member
+from poissonrec.imaging.motion.stack.photometry import Response
 from poissonrec.imaging.motion.stack.pose import Pose, box_around, fetch
 from poissonrec.imaging.motion.stack.series import Series
 from poissonrec.imaging.motion.stack.survey import Survey
@@ -26,6 +28,22 @@ Values = NDArray[np.float64]
 class FrameSum:
     series: Series
     survey: Survey
+
+    def of(self, poses: Mapping[int, Pose]) -> "FrameSum":
+        """The plain mean of some of the frames as they were recorded, in these poses."""
+        members = tuple(
+            replace(m, pose=poses[m.time], responses=(Response(),) * len(m.responses))
+            for m in self.survey.members
+            if m.time in poses
+        )
+        return FrameSum(self.series, Survey(members, moves=True, alike=True))
+
+    @property
+    def shares(self) -> dict[int, float]:
+        """What each frame is worth, by its time."""
+        weights = sum(self._weights(channel) for channel in range(len(self.series.cameras)))
+        times = (member.time for member in self.survey.members)
+        return dict(zip(times, np.divide(weights, np.sum(weights)).tolist(), strict=True))
 
     def _weights(self, channel: int) -> Values:
         """Each member's worth in frames that have the noise of the result's levels."""
@@ -51,7 +69,9 @@ class FrameSum:
             values = np.where(np.isnan(values), np.nan, given.read(series.scene, channel, box))
         places = [along - span.start for along, span in zip(places, box, strict=True)]
         whole = fetch(values.__getitem__, values.shape, places)
-        return whole, between_pixels(values, places) if moves and given is None else 0.0
+        between = moves and given is None and member.pose.is_level
+        between = between and any(np.any(along % 1) for along in places)
+        return whole, between_pixels(values, places) if between else 0.0
 
     def read(self, channel: int, region: Region, given: Map | None = None) -> tuple[Values, Volume]:
         """The mean in one frame's units, or that of a map of the detector, and its depth."""

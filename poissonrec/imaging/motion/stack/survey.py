@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from poissonrec.imaging.motion.stack.landmarks import halvings
 from poissonrec.imaging.motion.stack.members import Member
+from poissonrec.imaging.motion.stack.orientation import orientation, peaks_of
 from poissonrec.imaging.motion.stack.outliers import find_outliers
 from poissonrec.imaging.motion.stack.photometry import Response, responses
 from poissonrec.imaging.motion.stack.pose import Pose
@@ -46,7 +48,8 @@ def _in_one_frames_units(frames: list[Response], alike: bool) -> list[Response]:
 
 
 def _travel(pose: Pose, series: Series) -> float:
-    return float(np.abs(pose.shift).max() + abs(pose.angle) * max(series.volume[1:]) / 2)
+    turn = np.abs(pose.linear - np.eye(3)).max()
+    return float(np.abs(pose.shift).max() + turn * max(series.volume[1:]) / 2)
 
 
 def _unrecorded(series: Series, time: int) -> int:
@@ -55,13 +58,32 @@ def _unrecorded(series: Series, time: int) -> int:
     return sum(int(np.isnan(series.measured(time, *place)).sum()) for place in places)
 
 
-def survey(series: Series, times: Sequence[int]) -> Survey:
-    poses, channels = register(series, times), range(len(series.cameras))
+def _placed(series: Series, times: Sequence[int], trusted: bool) -> list[Pose]:
+    """The starts are tried first, then the frames' peaks, and then all their pixels."""
+    starts = dict(series.starts)
+    if first := starts.get(times[0]):
+        back = np.linalg.inv(first.linear)
+        undone = Pose.of(back, -back @ first.shift)
+        starts = {time: starts.get(time, Pose()).after(undone) for time in times[1:]}
+    if trusted or len(times) == 1:
+        return [starts.get(time, Pose()) for time in times]
+    series = replace(series, starts=dict(starts))
+    peaks, binning = peaks_of(series, times[0]), 1 << halvings(series.volume)
+    for time in times[1:] if len(peaks) else ():
+        if found := orientation(peaks, peaks_of(series, time), binning):
+            starts[time] = starts.get(time, Pose()).after(found)
+    poses = register(replace(series, starts=starts), times)
     poses = [pose.seen_from(poses[0]) for pose in poses]
+    return [starts[t].after(p) if t in starts else p for t, p in zip(times, poses, strict=True)]
+
+
+def survey(series: Series, times: Sequence[int], trusted: bool = False) -> Survey:
+    """If the series' starts are `trusted`, the frames are taken to lie just there."""
+    poses, channels = _placed(series, times, trusted), range(len(series.cameras))
     found = [responses(series, times, poses, channel) for channel in channels]
     shown = [any(frames[at].shows_scene for frames in found) for at in range(len(times))]
     if len(times) > sum(shown) > len(times) / 2:
-        return survey(series, [time for time, kept in zip(times, shown, strict=True) if kept])
+        return survey(series, list(itertools.compress(times, shown)), trusted)
     alike, moves = _are_alike(found), max(_travel(pose, series) for pose in poses) > STILL
     by_frame = zip(*(_in_one_frames_units(frames, alike) for frames in found), strict=True)
     members = list(map(Member, times, poses, by_frame))
