@@ -1,6 +1,6 @@
 """Measure `--combine-frames` where the frames differ, and `--upsample`.
 
-`airyscan` and `m13` need the outside data, and `finer` needs drizzle.
+`airyscan` needs the outside data, `finer` needs drizzle, and `cost` needs Linux.
 """
 
 import itertools
@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 from benchmarks import movies
 from benchmarks.common import Image, Rows, Sections, data_folder
-from benchmarks.scenes import fibres
+from benchmarks.scenes import fibres, vesicles
 from benchmarks.stars import StarField, draw_stars
-from scipy import ndimage, signal
+from scipy import ndimage, signal, special
 
 import poissonrec
-from poissonrec.imaging.psf import load_psf
 
 section = Sections(__doc__)
 COUNTS: dict[str, Any] = {"gain": 1, "offset": 0, "read_noise": 0, "workers": 1}
+MARGIN = 12
 SCENES = ("camera", "astronaut", "cells")
 
 
@@ -42,16 +42,23 @@ def gaussian(sigmas: Sequence[float]) -> str:
 
 
 def joint_lucy_richardson(frames: Image, widths: Sequence[Any], truth: Image) -> float:
-    """The PSNR at its best stop."""
-    scene, best = np.full(truth.shape, frames.mean()), 0.0
+    """The PSNR at its best stop. Its scene runs past the frame too."""
+    inner, best = (slice(MARGIN, -MARGIN),) * truth.ndim, 0.0
+    scene, seen = np.pad(frames.mean(0), MARGIN) * 0 + frames.mean(), np.pad(truth * 0 + 1, MARGIN)
+    reach = sum(ndimage.gaussian_filter(seen, w) for w in widths) + 1e-9
     for _ in range(80):
         ratios = (
-            ndimage.gaussian_filter(frame / (ndimage.gaussian_filter(scene, w) + 1e-9), w)
+            ndimage.gaussian_filter(np.pad(frame / (seen_through(scene, w) + 1e-9), MARGIN), w)
             for frame, w in zip(frames, widths, strict=True)
         )
-        scene = scene * sum(ratios) / len(frames)
-        best = max(best, poissonrec.psnr(scene, truth))
+        scene = scene * sum(ratios) / reach
+        best = max(best, poissonrec.psnr(scene[inner], truth))
     return best
+
+
+def seen_through(scene: Image, widths: Any) -> Image:
+    """A frame that is cut from a larger scene."""
+    return ndimage.gaussian_filter(scene, widths)[(slice(MARGIN, -MARGIN),) * scene.ndim]
 
 
 @section("Unlike PSFs, peak 50, dB", "Scene", "Frames", "Sharpest", "Sum", "Joint LR", "Combined")
@@ -61,10 +68,9 @@ def unlike() -> Rows:
         "1.2, 1.8, 2.6 and 3.5": [(w, w) for w in (1.2, 1.8, 2.6, 3.5)],
     }
     for name, (title, widths) in itertools.product(SCENES, cases.items()):
-        truth, psfs = scene_of(name, 50), list(map(gaussian, widths))
-        frames = np.random.default_rng(0).poisson(
-            [ndimage.gaussian_filter(truth, w) for w in widths]
-        )
+        scene, psfs = scene_of(name, 50, 192 + 2 * MARGIN), list(map(gaussian, widths))
+        truth = seen_through(scene, 0)
+        frames = np.random.default_rng(0).poisson([seen_through(scene, w) for w in widths])
         point = np.pad([[1.0]], 14)
         mean = np.mean([ndimage.gaussian_filter(point, w) for w in widths], 0)
         alone = (
@@ -81,23 +87,23 @@ def unlike() -> Rows:
         ]
 
 
-@section("Two views in 3D, dB", "Peak", "Second view", "Joint LR", "Combined", "Prior")
+@section("Two views in 3D, dB", "Scene", "Peak", "Second view", "Joint LR", "Combined")
 def views() -> Rows:
-    widths, volume = [(3, 1, 1), (1, 1, 3)], fibres(0)
-    side = min(volume.shape)
-    volume = volume[:side, :64, 32 : 32 + side]
+    widths, side = [(3, 1, 1), (1, 1, 3)], 32
     # A quarter turn about Y, over X, Y and Z.
     turn = np.array([[0, 0, -1, side - 1], [0, 1, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1]])
-    for peak, turned in ((20, False), (200, False), (200, True)):
-        truth = peak * volume / volume.max()
-        seen = np.random.default_rng(0).poisson([ndimage.gaussian_filter(truth, w) for w in widths])
+    for make, (peak, turned) in itertools.product((fibres, vesicles), ((20, False), (200, True))):
+        volume = np.pad(make(0), [(MARGIN, MARGIN), (0, 0), (0, 0)], "wrap")
+        scene = volume[..., : side + 2 * MARGIN] * peak / volume.max()
+        truth = seen_through(scene, 0)
+        seen = np.random.default_rng(0).poisson([seen_through(scene, w) for w in widths])
         if turned:
             raw = np.array([seen[0], np.flip(seen[1].T, 0)])
             result = combined(raw, gaussian(widths[0]), transforms=[np.eye(4), turn])
         else:
             result = combined(seen, list(map(gaussian, widths)))
         best, own = joint_lucy_richardson(seen, widths, truth), poissonrec.psnr(result.image, truth)
-        yield [peak, "turned" if turned else "aligned", best, own, result.prior]
+        yield [make.__name__, peak, "turned" if turned else "aligned", best, own]
 
 
 def drizzled(frames: Image, shifts: Image, drop: float) -> Image:
@@ -171,6 +177,60 @@ def stars() -> Rows:
             f"{np.median(ratios):.3f}",
             *words[1:],
         ]
+
+
+@section("A simulated Airyscan, dB", "Scene", "Peak", "Sum", "Reassigned", "Combined", "Shifts")
+def airyscan() -> Rows:
+    """32 elements on a hexagonal grid, each with the product of two Airy patterns as its PSF."""
+    real = poissonrec.read_image(data_folder() / "formats/microscope/airyscan_raw.czi")
+    optics, pixel = real.optics[1], real.voxel_size["X"]
+    excited, emitted = (0.61 * light / optics.na / pixel for light in (561, optics.emission))
+    lattice = [a + b * np.exp(1j * np.pi / 3) for a, b in itertools.product(range(-4, 5), repeat=2)]
+    places = np.array(sorted(lattice, key=abs)[:32]) * 0.4 * emitted
+    field = np.add.outer(1j * np.arange(-24, 25), np.arange(-24, 25))
+
+    def airy(away: Image, radius: float) -> Image:
+        turns = 3.8317 * abs(away) / radius + 1e-9
+        return np.square(2 * special.j1(turns) / turns)
+
+    psfs = np.array([airy(field, excited) * airy(field - at, emitted) for at in places])
+    psfs /= psfs.sum()
+    peaks = np.array([np.unravel_index(psf.argmax(), psf.shape) for psf in psfs]) - 24
+    for name, peak in itertools.product(("cells", "fibres"), (50, 500)):
+        scene = ndimage.zoom(scene_of(name, peak, 120), 2).clip(0)
+        truth, rng = scene[24:-24, 24:-24], np.random.default_rng(0)
+        counts = rng.poisson([signal.fftconvolve(scene, psf, "valid").clip(0) for psf in psfs])
+        raw = replace(real, data=counts[:, None], axes="QZYX", optics=(optics,), channel_names=())
+        result = poissonrec.reconstruct(raw, "optics", combine_frames=True, workers=1)
+        moved = [ndimage.shift(c, -by, mode="mirror") for c, by in zip(counts, peaks, strict=True)]
+        # The peers get their true shifts, and the smoothing that suits them best.
+        peers = [
+            max(poissonrec.psnr(ndimage.gaussian_filter(each, w), truth) for w in (0, 1, 1.5, 2))
+            for each in (counts.sum(0) * 1.0, np.sum(moved, 0) * 1.0)
+        ]
+        own = poissonrec.psnr(result.image[0] / psfs[0].sum(), truth)
+        yield [name, peak, *peers, own, "found" if np.any(result.shifts) else "not found"]
+
+
+_RUN = """
+import resource, sys, numpy, poissonrec
+options = dict(combine_frames=True, axes="TYX", workers=1, upsample=int(sys.argv[2]))
+poissonrec.reconstruct(numpy.load(sys.argv[1]), "gaussian:1.6", **options)
+used = resource.getrusage(resource.RUSAGE_SELF)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+"""
+
+
+@section("Drifting frames of 128 x 128 that share a PSF", "Frames", "Upsample", "CPU s", "MB")
+def cost() -> Rows:
+    for count, factor in ((100, 1), (25, 2), (100, 2)):
+        scene = ndimage.gaussian_filter(movies.drifting("cells", 0.2, 0.3, count), (0, 1.6, 1.6))
+        with tempfile.TemporaryDirectory() as folder:
+            np.save(
+                path := Path(folder) / "frames.npy", np.random.default_rng(0).poisson(20 * scene)
+            )
+            words = subprocess.check_output([sys.executable, "-c", _RUN, path, str(factor)]).split()
+        yield [count, factor, *(round(float(word)) for word in words)]
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from poissonrec.imaging.operators.focus import hazy_focus
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.priors.table import NO_PRIOR
 from poissonrec.imaging.psf import Psf
+from poissonrec.imaging.reading.elements import known_camera
 from poissonrec.imaging.reading.samples import sample_planes, usual_value
 from poissonrec.imaging.settings import Group
 
@@ -58,6 +59,8 @@ class Cameras:
                 "restore it with settings of its own."
             )
         known = [options.known(at, count) for at in range(count)]
+        if not stored and source.sums:
+            known = [known_camera(source, options, at) for at in range(count)]
         # Whether this is the image that the earlier settings were made for.
         self.is_repeat, self.means = bool(stored), [0.0] * count
         self.found = stored or [view.camera for view in source.views]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,8 @@ from poissonrec.imaging.psf.kernel import Psf, normalised, trimmed, window
 from poissonrec.imaging.reading.given_psfs import frame_entries, load_entry, psf_entries
 from poissonrec.imaging.settings import Group
 
-# Estimates whose areas are within this factor are of one PSF.
-SAME_AREA = 1.12
+# Estimates whose areas are within this factor are of one PSF. So many frames are tried for that.
+SAME_AREA, TRIED_FRAMES = 1.12, 8
 Groups = Callable[[], Sequence[Group]]
 
 
@@ -32,15 +33,21 @@ def _estimator(source: Source, groups: Groups, time: int) -> BlurEstimator:
 
 
 def _own_estimates(
-    source: Source, groups: Groups, channel: int, common: Psf, count: int
+    source: Source, groups: Groups, channel: int, common: Psf, turned: bool
 ) -> list[Psf | None]:
     """From each frame's points. A frame that has too few is taken to be like the sum."""
-    used = set.intersection(*({m.time for m in s.survey.members} for s in source.sums.values()))
-    own = {t: _estimator(source, groups, t).psf(channel, points_only=True) for t in used}
-    areas = [1 / np.square(psf.kernel).sum() for psf in own.values() if psf]
-    if not areas or max(areas) < SAME_AREA * min(areas):
-        return [common] * count
-    return [own.get(time) or common for time in range(count)]
+    sums = list(source.sums.values())
+    used = sorted(set.intersection(*({m.time for m in each.survey.members} for each in sums)))
+
+    @cache
+    def own(time: int) -> Psf | None:
+        psf = _estimator(source, groups, time).psf(channel, points_only=True)
+        return psf if psf and psf.kernel.size > 1 else None
+
+    tried = map(own, used[:: len(used) // TRIED_FRAMES + 1])
+    areas = [1 / np.square(psf.kernel).sum() for psf in tried if psf]
+    differ = bool(areas) and (turned or max(areas) > SAME_AREA * min(areas))
+    return [(differ and t in used and own(t)) or common for t in range(sums[0].series.length)]
 
 
 def _stored(options: Options, channel: int, count: int) -> list[Frame] | None:
@@ -119,7 +126,7 @@ def settle_blurs(
             own = [frame.psf for frame in stored]
         elif not each and count > 1 and common and common.estimated and not options.settings:
             if estimator.psf(channel, points_only=True):
-                own = _own_estimates(coarse, groups, channel, common, count)
+                own = _own_estimates(coarse, groups, channel, common, turned)
         own = [psf if psf and psf.kernel.size > 1 else None for psf in own]
         if fine == 1 and _are_alike(own) and not (turned and own[0]):
             psfs[channel] = own[0] if stored else common

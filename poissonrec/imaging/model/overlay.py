@@ -30,7 +30,12 @@ def over_scene(observation: Observation, scene: Volume) -> Observation:
     variance = operator.back_project(model * even / weights**2) / np.maximum(reach, tiny) / share**2
     variance, error, inside = map(operator.crop, (variance, error, reach > tiny))
     direct = blur(operator.kernel / share, operator.frame_shape)
-    blurred = direct.project(direct.extend(operator.crop(scene)))
+    # The light from beyond the frame is the scene's own, as far as that reaches.
+    wider = np.pad(scene, [(n, n) for n in direct.kernel.shape], mode="edge")
+    starts = np.add(operator.corner, direct.kernel.shape) - direct.corner
+    blurred = direct.project(
+        as_volume(wider[tuple(map(slice, starts, starts + direct.scene_shape))])
+    )
     exposure = max(share**2, LEAST_ROOT / math.sqrt(variance.mean() + TINY)) * as_volume(inside)
     background = as_volume(np.maximum(exposure**2 * variance - exposure * blurred, 0))
     counts = as_volume(np.maximum(exposure * (blurred + error) + background, 0))

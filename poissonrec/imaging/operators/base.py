@@ -100,7 +100,7 @@ class Operator(ABC):
 
     @property
     def blurs_depth(self) -> bool:
-        return self.overlays and len(self.kernel) > 1
+        return self.is_local and len(self.kernel) > 1
 
     @cached_property
     def focus(self) -> Focus | None:

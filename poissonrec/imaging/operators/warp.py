@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from poissonrec.imaging.data.arrays import Floats, Shape, Volume, as_volume, empty
-from poissonrec.imaging.native.compiled import Raw, compiled, inlined
+from poissonrec.imaging.native.compiled import Raw, compiled, leaf
 from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.operators.wings import economical_blur
 
@@ -19,7 +19,7 @@ SPLINE_REACH = 2
 FAINTEST = 1e-5
 
 
-@inlined
+@leaf
 def _taps(place: Raw, splined: Raw, weights: Raw) -> int:
     """Fill in the weights along one axis, and give the first one's pixel."""
     if not splined:
@@ -34,27 +34,37 @@ def _taps(place: Raw, splined: Raw, weights: Raw) -> int:
 
 
 @compiled
-def _resample(grid: Raw, data: Raw, inside: Raw, matrix: Raw, splined: Raw, back: bool) -> None:
-    """Read the grid into the data, or if `back` add the data onto the grid."""
-    deep, down, along = np.empty(4, np.float32), np.empty(4, np.float32), np.empty(4, np.float32)
-    counts = 1 + 3 * splined
+def _pick(grid: Raw, data: Raw, inside: Raw, steps: Raw, back: bool) -> None:
+    """As `_resample`, where every place is a pixel; `steps` lead to it in the flat grid."""
+    for z, y in np.ndindex(data.shape[:2]):
+        start, line, used = steps[0] * z + steps[1] * y + steps[3], data[z, y], inside[z, y]
+        for x in range(len(line)):
+            if not back:
+                line[x] = grid[start + steps[2] * x] if used[x] else 0
+            elif used[x]:
+                grid[start + steps[2] * x] += line[x]
+
+
+@compiled
+def _resample(grid: Raw, data: Raw, inside: Raw, m: Raw, splined: Raw, back: bool) -> None:
+    """Read the grid into the data through the matrix `m`, or if `back` add the data onto it."""
+    deep, down, along = np.zeros(4, np.float32), np.zeros(4, np.float32), np.zeros(4, np.float32)
+    flat, (_, rows, columns) = grid.reshape(-1), grid.shape
     for z, y, x in np.ndindex(data.shape):
         total = np.float32(0)
         if inside[z, y, x]:
-            m = matrix
             plane = _taps(m[0, 0] * z + m[0, 1] * y + m[0, 2] * x + m[0, 3], splined[0], deep)
             row = _taps(m[1, 0] * z + m[1, 1] * y + m[1, 2] * x + m[1, 3], splined[1], down)
             column = _taps(m[2, 0] * z + m[2, 1] * y + m[2, 2] * x + m[2, 3], splined[2], along)
-            for i in range(counts[0]):
-                for j in range(counts[1]):
-                    weight = deep[i] * down[j]
-                    for k in range(counts[2]):
+            for i in range(1 + 3 * splined[0]):
+                for j in range(1 + 3 * splined[1]):
+                    at = ((plane + i) * rows + row + j) * columns + column
+                    weight = deep[i] * down[j] * (data[z, y, x] if back else np.float32(1))
+                    for k in range(1 + 3 * splined[2]):
                         if back:
-                            grid[plane + i, row + j, column + k] += (
-                                weight * along[k] * data[z, y, x]
-                            )
+                            flat[np.uint64(at + k)] += weight * along[k]
                         else:
-                            total += weight * along[k] * grid[plane + i, row + j, column + k]
+                            total += weight * along[k] * flat[np.uint64(at + k)]
         if not back:
             data[z, y, x] = total
 
@@ -121,18 +131,25 @@ class Warp(Operator):
         self.scene_shape = self._blur.scene_shape
         self.corner = tuple((self._blur.corner + margins).tolist())
         padded = np.column_stack([self.matrix[:, :3], self.matrix[:, 3] + margins])
-        self._places = self.inside, padded, splined.astype(np.int64)
+        self._places, self._splined = padded, splined.astype(np.int64)
+
+    def _move(self, grid: Volume, data: Volume, back: bool) -> None:
+        if self._splined.any():
+            _resample(grid, data, self.inside, self._places, self._splined, back)
+        else:
+            steps = np.array(grid.strides) // grid.itemsize @ self._places.astype(np.int64)
+            _pick(grid.reshape(-1), data, self.inside, steps, back)
 
     @property
     def frame_shape(self) -> Shape:
         return self._frame
 
     def forward(self, scene: Volume, out: Volume) -> Volume:
-        _resample(self._blur.project(scene), out, *self._places, False)
+        self._move(self._blur.project(scene), out, back=False)
         return out
 
     def adjoint(self, data: Volume, out: Volume) -> Volume:
         grid = empty(self._blur.data_shape)
         grid.fill(0)
-        _resample(grid, data, *self._places, True)
+        self._move(grid, data, back=True)
         return self._blur.adjoint(grid, out)

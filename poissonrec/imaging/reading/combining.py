@@ -17,6 +17,7 @@ from poissonrec.imaging.motion.stack.series import Series, blocks
 from poissonrec.imaging.motion.stack.sum import FrameSum
 from poissonrec.imaging.motion.stack.survey import Survey, survey
 from poissonrec.imaging.options import Options
+from poissonrec.imaging.reading.elements import known_camera, with_pinhole
 from poissonrec.imaging.reading.placing import described, stated_poses
 from poissonrec.imaging.reading.samples import sample_planes, usual_value
 
@@ -73,7 +74,7 @@ def _surveyed(source: Source, options: Options, scene: Shape) -> Surveyed:
     cameras = tuple(
         measure_camera(
             sample_planes(sampled, c, source),
-            replace(options.known(c, len(channels)), stated=stated),
+            replace(known_camera(source, options, c), stated=stated),
         )
         for c in channels
     )
@@ -139,6 +140,8 @@ def combined(source: Source, options: Options, surveys: Surveys | None) -> Sourc
         for number, found in enumerate(surveys.values(), 1)
         for note in _notes(found, layout.size("T"))
     ]
+    if source.picture.carried.has_elements and options.combine_frames:
+        source, notes = with_pinhole(source, any(f.survey.moves for f in surveys.values()))
     poses = [{m.time: m.pose for m in found.survey.members} for found in surveys.values()]
     placed = [described(own.get(t), layout) for own in poses for t in range(layout.size("T"))]
     return replace(

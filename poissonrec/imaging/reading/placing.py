@@ -18,8 +18,6 @@ from poissonrec.io.sky import same_sky
 
 # Sky coordinates that stretch a frame by less than this many pixels do not stretch it.
 LEAST_STRETCH = 0.05
-# An element of an Airyscan detector, in Airy units. The file states the pinhole before them all.
-ELEMENT = 0.2
 
 
 def view_dimension(picture: Picture, layout: Layout) -> int | None:
@@ -30,11 +28,7 @@ def view_dimension(picture: Picture, layout: Layout) -> int | None:
 
 
 def as_views(picture: Picture) -> Picture:
-    notes = tuple(note for note in picture.notes if not note.endswith(APART))
-    if not picture.carried.has_elements:
-        return replace(picture, notes=notes)
-    optics = tuple(replace(each, pinhole=ELEMENT) for each in picture.optics)
-    return replace(picture, notes=notes, optics=optics)
+    return replace(picture, notes=tuple(n for n in picture.notes if not n.endswith(APART)))
 
 
 def frames_along(image: Map, dim: int) -> tuple[Map, Layout]:

@@ -90,7 +90,8 @@ def survey(series: Series, times: Sequence[int], trusted: bool = False) -> Surve
     outliers = {
         channel: find_outliers(series, members, channel)
         for channel in channels
-        if not series.cameras[channel].noiseless
+        # A detector's elements count single photons, of which any would pass for an outlier.
+        if not (series.cameras[channel].noiseless or series.source.picture.carried.has_elements)
     }
     filled = [_unrecorded(series, time) for time in times]
     members = [
