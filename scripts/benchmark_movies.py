@@ -209,6 +209,34 @@ def stacks() -> Rows:
         yield [name, peak, turn, still, moved, lost, np.sqrt(np.mean(missed**2))]
 
 
+@section("A cell of 250 pixels and 20 photons brightens", "Event", "Height", "Temporal", "Apart")
+def transients() -> Rows:
+    cell, after = np.hypot(*(np.indices((64, 64)) - 31.5)) < 9, np.arange(32) - 16
+    events = {"For one frame": 0.1 * (after == 0), "Decaying": 0.5 * (after >= 0) / 1.4**after}
+    for title, course in events.items():
+        scene = np.where(cell, 20 * (1 + course[:, None, None]), 5)
+        heights = [
+            np.mean([restored(noisy(scene, s), temporal)[16, cell] for s in range(6)]) / 20 - 1
+            for temporal in (True, False)
+        ]
+        yield [title, *(f"{height:.3f}" for height in (course.max(), *heights))]
+
+
+@section("Noise that frames share", "Movie", "Lead over frames apart, dB")
+def shared_noise() -> Rows:
+    scene = 20 * movies.drifting("camera", 0, frames=23)
+    counts = noisy(scene)
+    cases = {
+        "One frame, repeated": counts[[0] * 20],
+        "Each frame four times": counts[:5].repeat(4, 0),
+        "A running mean of four": np.mean([counts[at : at + 20] for at in range(4)], 0),
+        "Half of the noise fixed": (counts[:20] + counts[-1]) / 2,
+    }
+    for title, movie in cases.items():
+        errors = [np.mean((restored(movie, each) - scene[0]) ** 2) for each in (False, True)]
+        yield [title, 10 * np.log10(errors[0] / errors[1])]
+
+
 @section("Ten frames with offset 100, one of them all zero", "Against the nine", "Note")
 def dropped() -> Rows:
     nine = 100 + noisy(30 * movies.drifting("cells", 0, frames=9))
