@@ -32,7 +32,9 @@ class Found:
         """The points as pixels of the frame, and the variance of those."""
         if self.light is None:
             return 0.0, 0.0
-        return draw(self.points[self.apart], self.errors[self.apart], self.rest.operator.frame_shape)
+        return draw(
+            self.points[self.apart], self.errors[self.apart], self.rest.operator.frame_shape
+        )
 
     def over(self, scene: Volume) -> Volume:
         """The whole scene, given its smooth part."""

@@ -29,9 +29,9 @@ def pictured(observation: Observation) -> Observation:
 def _as_seen(found: Found, observation: Observation) -> Found:
     """The points of its picture, in an observation's own values."""
     if found.light is None:
-        return no_points(observation)
+        return replace(found, rest=observation)
     operator = observation.operator
-    light = PointImager(operator).light(found.points) * observation.weights
+    light = PointImager(operator).light(found.points[found.apart]) * observation.weights
     under = found.rest.operator.crop(found.rest.pilot)
     others = np.maximum(observation.expected(operator.extend(under)), np.float32(TINY))
     rest = without_points(observation, light, others, np.zeros_like(light))

@@ -148,3 +148,17 @@ def test_fluxes_and_errors_are_in_one_frames_units(rng):
     result = reconstruct(counts, temporal=True, sources=True, **options)
     assert np.sort(result.sources["flux"])[-4:] == pytest.approx(2000, rel=0.1)
     assert 0.4 < np.median(result.uncertainty / reconstruct(counts, **options).uncertainty) < 0.9
+
+
+def test_a_cell_that_brightens_a_little_for_one_frame_keeps_its_spike(rng):
+    cell = np.hypot(*(np.indices((48, 48)) - 23.5)) < 9
+    counts = rng.poisson(np.where(cell, 20 + 2.5 * (np.arange(16) == 8)[:, None, None], 5))
+    image = reconstruct(counts, temporal=True, axes="TYX", **COUNTS).image
+    assert image[8, cell].mean() - 20 == pytest.approx(counts[8, cell].mean() - 20, rel=0.3)
+
+
+def test_frames_that_share_their_noise_are_no_worse_than_apart(rng):
+    scene = 20 * drifting(1, (0, 0))
+    counts = rng.poisson(scene).repeat(8, 0)
+    together, apart = (reconstruct(counts, temporal=t, axes="TYX", **COUNTS) for t in (True, False))
+    assert decibels(together.image, apart.image, scene) > -0.1

@@ -17,7 +17,7 @@ from poissonrec.imaging.native.compiled import f32
 from poissonrec.imaging.operators.smoothing import smooth, smooth_sum
 
 # Differences are smoothed over this many cells, or blocks of 2 x 2 cells.
-FINE, COARSE, WIDE = 0.7, 1.0, 1.7
+FINE, COARSE, WIDE = 0.7, 1.0, 1.3
 # A difference counts from the first of these many standard deviations, and fully at the second.
 DOUBTFUL, CERTAIN = 3.3, 4.3
 # What is found is smoothed over this many cells and multiplied by this, to take in its wings.
@@ -49,7 +49,7 @@ class Comparison:
         contrast(first.reshape(3, -1), second.reshape(3, -1), floor.ravel(), *both.reshape(2, -1))
         self._fine = self._squared_deviations(both, FINE)
         self._coarse = self._squared_deviations(blocks := in_cells(both), COARSE)
-        self._wide = self._squared_deviations(blocks, WIDE)
+        self._blocks = blocks
 
     def _squared_deviations(self, both: Volume, width: float) -> Volume:
         averaging = self._power * noise_share(width, self._deep)
@@ -61,15 +61,16 @@ class Comparison:
     def without_events(self) -> Volume:
         """Zero around whatever clearly differs, such as a flash, and one elsewhere."""
         worst = np.maximum(self._fine, enlarged(self._coarse, self._fine.shape))
-        weight = self._outside(worst, WINGS_WIDTH)
-        if self._wide.max() > DOUBTFUL**2:
-            # A whole cell that brightens a little shows only in the sum of its pixels.
-            weight *= enlarged(self._outside(self._wide, WIDE), weight.shape)
-        return weight
+        return self._outside(worst, WINGS_WIDTH)
 
-    def _outside(self, squares: Volume, wings: float) -> Volume:
+    def without_wide_events(self) -> Volume:
+        """The same for a whole cell that brightens a little, which only its sum shows."""
+        squares = self._squared_deviations(self._blocks, WIDE)
+        return enlarged(self._outside(squares, WIDE, 4 * WINGS_GAIN), self._fine.shape)
+
+    def _outside(self, squares: Volume, wings: float, gain: float = WINGS_GAIN) -> Volume:
         found = ((squares - DOUBTFUL**2) / (CERTAIN**2 - DOUBTFUL**2)).clip(0, 1)
-        return np.maximum(1 - WINGS_GAIN * smooth_sum(found**2, wings, self._deep), 0)
+        return np.maximum(1 - gain * smooth_sum(found**2, wings, self._deep), 0)
 
     @cached_property
     def excess(self) -> Volume:

@@ -74,6 +74,7 @@ def _gathered(own: Observation, tracks: _Tracks, present: Mapping[int, Vector]) 
         # Frames may alternate, so the nearest ring does not speak for the next.
         if gained < LEAST_TAKEN * sum(map(len, ring)) and groups != RINGS[0]:
             break
+    gathering.keep_own_events()
     return gathering
 
 

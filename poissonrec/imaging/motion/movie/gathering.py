@@ -111,6 +111,13 @@ class Gathering:
         self._cells = in_cells(self.sums)
         return float((weight * cells[1]).sum() / (self.own[1].sum() + TINY))
 
+    def keep_own_events(self) -> None:
+        """What was too faint to show against any one ring may show against them all."""
+        lent, own = self.sums - self.own, in_cells(self.own)
+        comparison = Comparison(in_cells(lent), own, self._floor, self._power, self._deep)
+        self.sums = self.own.copy()
+        add_weighted(self.sums, lent, comparison.without_wide_events(), f32(1), f32(1))
+
     def rate_and_depth(self) -> tuple[Volume, Volume]:
         """The neighbours are scaled once more, so that the frame keeps exactly its own light."""
         (light, exposure, variance), (own_light, own_exposure, _) = self.sums, self.own

@@ -39,7 +39,10 @@ def _correlation(own: Observation, first: Neighbour, second: Neighbour, shift: V
 
 
 def independent_share(
-    own: Observation, frame_at: Callable[[int], Neighbour], path: Mapping[int, Vector], count: Volume
+    own: Observation,
+    frame_at: Callable[[int], Neighbour],
+    path: Mapping[int, Vector],
+    count: Volume,
 ) -> Volume | float:
     """What each of `count` frames in a row is worth, in frames with noise of their own."""
     photons = min(own.counts.size, float(own.counts.sum(dtype=float)))
