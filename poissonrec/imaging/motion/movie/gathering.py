@@ -18,6 +18,8 @@ MOST_GAIN = 5.0
 OTHER_SCENE = 1.0
 # A difference that all of a ring shares does more harm than noise, which the prior would remove.
 CAUTION = 2.0
+# Brightness is matched away from whatever has this many times less variance than an event needs.
+SUSPICION = 2.0
 
 
 def _gain(cells: Volume, gathered: Volume) -> float:
@@ -114,9 +116,14 @@ class Gathering:
     def keep_own_events(self) -> None:
         """What was too faint to show against any one ring may show against them all."""
         lent, own = self.sums - self.own, in_cells(self.own)
-        comparison = Comparison(in_cells(lent), own, self._floor, self._power, self._deep)
+        cells, against = in_cells(lent), (own, self._floor, self._power, self._deep)
+        # The neighbours were matched in brightness with the event among the pixels.
+        quiet = Comparison(cells, *against).without_wide_events(SUSPICION) * (cells[1] > 0)
+        if (given := (quiet * own[1] * cells[0] / (cells[1] + f32(1e-6))).sum()) > 0:
+            cells[0] *= (quiet * own[0]).sum() / given
         self.sums = self.own.copy()
-        add_weighted(self.sums, lent, comparison.without_wide_events(), f32(1), f32(1))
+        weight = Comparison(cells, *against).without_wide_events()
+        add_weighted(self.sums, lent, weight, f32(1), f32(1))
 
     def rate_and_depth(self) -> tuple[Volume, Volume]:
         """The neighbours are scaled once more, so that the frame keeps exactly its own light."""

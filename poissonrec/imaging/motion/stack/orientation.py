@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,8 @@ NEAR, LEAST_AGREEING, LEAST_SHARE = 1.5, 5, 0.25
 MOST_SCALE = 1.25
 # A scale, or a departure from a quarter turn, is believed from this many standard deviations.
 SURE = 4.0
+# Nor does a scale count if it moves no peak by this many pixels.
+LEAST_STRETCH = 0.2
 
 
 def peaks_of(series: Series, time: int) -> Peaks:
@@ -65,7 +67,19 @@ def _by_pairs(first: Peaks, own: Peaks) -> tuple[Peaks, Peaks]:
     return _best(first, own, factors[tried], (c - factors * a)[tried])
 
 
-def _fitted(first: Peaks, own: Peaks) -> tuple[complex, complex]:
+@dataclass(frozen=True)
+class Orientation:
+    pose: Pose
+    # The peaks' usual miss, in pixels.
+    miss: float
+
+    @property
+    def is_far(self) -> bool:
+        """Whether it is more than a shift and a slight turn."""
+        return bool(self.pose.stretch) or abs(self.pose.angle) > MOST_TURN
+
+
+def _fitted(first: Peaks, own: Peaks, mirrored: bool, binning: int) -> Orientation:
     kept = np.ones(len(first), bool)
     for _ in range(3):
         lever = (first - first[kept].mean()) * kept
@@ -73,33 +87,32 @@ def _fitted(first: Peaks, own: Peaks) -> tuple[complex, complex]:
         misses = abs(own - factor * first - np.mean((own - factor * first)[kept]))
         kept = misses <= 3 * np.median(misses)
     doubt = SURE * np.median(misses) / np.linalg.norm(lever)
-    factor = factor if abs(abs(factor) - 1) > doubt else factor / abs(factor)
-    quarter = 1j ** round(np.angle(factor) / (math.pi / 2))
-    factor = factor if abs(factor - quarter) > doubt else quarter
-    return complex(factor), complex(np.mean((own - factor * first)[kept]))
+    scaled = abs(abs(factor) - 1) > max(doubt, LEAST_STRETCH / abs(lever).max())
+    scale = float(abs(factor)) if scaled else 1.0
+    angle, quarter = float(np.angle(factor)), math.pi / 2
+    angle = (
+        angle if abs(math.remainder(angle, quarter)) > doubt else round(angle / quarter) * quarter
+    )
+    shift = binning * np.mean((own - scale * np.exp(1j * angle) * first)[kept])
+    stretch = (1, 0, 0, 0, scale, 0, 0, 0, -scale if mirrored else scale)
+    pose = Pose((0.0, shift.imag, shift.real), angle, stretch if scaled or mirrored else None)
+    return Orientation(pose, binning * float(np.median(misses)))
 
 
-def orientation(first: Peaks, own: Peaks, binning: int) -> Pose | None:
-    """None if a shift and a slight turn will do, or if the peaks do not tell."""
+def orientation(first: Peaks, own: Peaks, binning: int) -> Orientation | None:
+    """None if the peaks do not tell."""
     enough = max(LEAST_AGREEING, LEAST_SHARE * (fewer := min(len(first), len(own))))
     if fewer < enough:
         return None
     shifts = np.subtract.outer(own[:PAIRED], first[:PAIRED]).ravel()
-    shifted = len(_best(first, own, np.ones_like(shifts), shifts)[0])
-    if shifted > 0.9 * fewer:
-        return None
-    straight, mirrored = (_by_pairs(each, own) for each in (first, -first.conj()))
-    is_mirrored = len(mirrored[0]) > len(straight[0])
-    agreeing = mirrored if is_mirrored else straight
-    if len(agreeing[0]) < enough:
-        return None
-    factor, shift = _fitted(*agreeing)
-    angle, scale = float(np.angle(factor)), round(abs(factor), 9)
-    slight = not is_mirrored and abs(angle) < MOST_TURN
-    # A symmetric scene fits more than one way round, and then stays as it is.
-    if (slight and scale == 1) or (not slight and len(agreeing[0]) < 2 * shifted):
-        return None
-    pose = Pose((0.0, binning * shift.imag, binning * shift.real), angle)
-    if scale == 1 and not is_mirrored:
-        return pose
-    return replace(pose, stretch=(1, 0, 0, 0, scale, 0, 0, 0, -scale if is_mirrored else scale))
+    shifted = _best(first, own, np.ones_like(shifts), shifts)
+    tried = [] if len(shifted[0]) > 0.9 * fewer else [first, -first.conj()]
+    ways = [shifted, *(_by_pairs(each, own) for each in tried)]
+    for way in sorted(range(len(ways)), key=lambda way: -len(ways[way][0])):
+        if (agreeing := len(ways[way][0])) < enough:
+            break
+        found = _fitted(*ways[way], way == 2, binning)
+        # A symmetric scene fits more than one way round, and then stays as it is.
+        if (way < 2 and abs(found.pose.angle) < MOST_TURN) or agreeing >= 2 * len(shifted[0]):
+            return found
+    return None

@@ -17,6 +17,8 @@ from poissonrec.imaging.motion.stack.series import Series, blocks
 
 # Frames that lie within this many pixels of the first are still.
 STILL = 0.2
+# A pose is off from this many of the peaks' misses; beyond so many pixels, they may be other peaks.
+MISSES, SAME_PEAK = 2.0, 5.0
 # Frames are alike if their scales and their variances are within these factors of each other.
 ALIKE_SCALE, ALIKE_VARIANCE = 1.2, 1.3
 
@@ -69,12 +71,23 @@ def _placed(series: Series, times: Sequence[int], trusted: bool) -> list[Pose]:
         return [starts.get(time, Pose()) for time in times]
     series = replace(series, starts=dict(starts))
     peaks, binning = peaks_of(series, times[0]), 1 << halvings(series.volume)
-    for time in times[1:] if len(peaks) else ():
-        if found := orientation(peaks, peaks_of(series, time), binning):
-            starts[time] = starts.get(time, Pose()).after(found)
+    others = times[1:] if len(peaks) else ()
+    by_peaks = {time: orientation(peaks, peaks_of(series, time), binning) for time in others}
+    for time, found in by_peaks.items():
+        if found and found.is_far:
+            starts[time] = starts.get(time, Pose()).after(found.pose)
     poses = register(replace(series, starts=starts), times)
-    poses = [pose.seen_from(poses[0]) for pose in poses]
-    return [starts[t].after(p) if t in starts else p for t, p in zip(times, poses, strict=True)]
+    placed = []
+    for time, pose in zip(times, [pose.seen_from(poses[0]) for pose in poses], strict=True):
+        if found := by_peaks.get(time):
+            # Bright stars of unlike widths can mislead the pixels, but not their own peaks.
+            left = Pose() if found.is_far else found.pose
+            left = replace(left, shift=(pose.shift[0], *left.shift[1:]))
+            apart = _travel(pose.seen_from(left), series)
+            misled = apart > STILL + MISSES * found.miss and (found.is_far or apart < SAME_PEAK)
+            pose = left if misled else pose
+        placed.append(starts[time].after(pose) if time in starts else pose)
+    return placed
 
 
 def survey(series: Series, times: Sequence[int], trusted: bool = False) -> Survey:
