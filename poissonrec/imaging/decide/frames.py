@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -50,25 +49,28 @@ def _own_estimates(
     return [(differ and t in used and own(t)) or common for t in range(sums[0].series.length)]
 
 
-def _stored(options: Options, channel: int, count: int) -> list[Frame] | None:
-    """The frames of earlier settings, one for each time."""
+def _stored(options: Options, channel: int) -> dict[int, Psf | None]:
+    """The frames' PSFs in earlier settings, by their times."""
     groups = options.settings.by_channel() if options.settings else []
-    if channel >= len(groups) or not (frames := groups[channel].frames):
-        return None
-    if options.psf is not None and not any(f.psf and f.psf.estimated for f in frames):
-        return None
-    by_time = {frame.time: frame for frame in frames}
-    if max(by_time) >= count and len({f.kernel.tobytes() for f in frames}) > 1:
+    frames = groups[channel].frames if channel < len(groups) else ()
+    if options.psf is None and any(f.is_blurred and not f.psf for f in frames):
+        raise InputError("the frames' PSFs were too large for the settings; give --psf too.")
+    return {frame.time: frame.psf for frame in frames}
+
+
+def _for_times(stored: dict[int, Psf | None], count: int) -> list[Psf | None]:
+    psfs = list(stored.values())
+    if max(stored) >= count and not _are_alike(psfs):
         raise InputError(
-            f"the settings hold the PSFs of {max(by_time) + 1} frames and there are {count}; "
+            f"the settings hold the PSFs of {max(stored) + 1} frames and there are {count}; "
             "give --psf too."
         )
-    return [by_time.get(time, frames[0]) for time in range(count)]
+    return [stored.get(time, psfs[0]) for time in range(count)]
 
 
-def _mean_psf(frames: Sequence[Frame], fine: int, pixel: Any) -> Psf:
+def _mean_psf(frames: Sequence[Frame], given: Sequence[Psf | None], source: Source) -> Psf:
     """In the result's pixels. It stands for all frames where one PSF is asked for."""
-    steps = np.array([1, fine, fine])
+    steps = np.array([1, source.upsample, source.upsample])
     kernels = [carried(f.kernel, steps[:, None] * f.pose.linear / steps) for f in frames]
     radii = (np.max([kernel.shape for kernel in kernels], 0) // 2).tolist()
     mean = np.sum(
@@ -78,7 +80,7 @@ def _mean_psf(frames: Sequence[Frame], fine: int, pixel: Any) -> Psf:
         ],
         0,
     )
-    psfs = {frame.time: frame.psf for frame in frames if frame.psf}
+    psfs = {frame.time: psf for frame in frames if (psf := given[frame.time])}
     names = list(dict.fromkeys(psf.description for psf in psfs.values()))
     notes = [
         f"Frame {time + 1}: {note}" if len(names) > 1 else note
@@ -92,7 +94,7 @@ def _mean_psf(frames: Sequence[Frame], fine: int, pixel: Any) -> Psf:
         mean[0] if len(mean) == 1 else mean,
         "one for each frame" if len(names) > 1 else names[0] if names else "the pixel alone",
         tuple(dict.fromkeys(notes)),
-        pixel,
+        source.picture.voxel_size,
         estimated=any(psf.estimated for psf in psfs.values()),
     )
 
@@ -102,61 +104,69 @@ def _are_alike(psfs: Sequence[Psf | None]) -> bool:
     return all(np.array_equal(kernel, kernels[0]) for kernel in kernels)
 
 
+def _finer(
+    source: Source, options: Options, channel: int, psfs: Sequence[Psf | None]
+) -> list[Psf | None]:
+    """Each frame's PSF in the result's pixels, if those are finer."""
+    if source.upsample == 1:
+        return [None] * len(psfs)
+    earlier, made = options.settings, {}
+    if earlier and earlier.options.get("upsample") == source.upsample:
+        made = {f.psf: f.finer for group in earlier.groups for f in group.frames if f.finer}
+    asked = frame_entries(source, options.psf) or [psf_entries(source, options.psf)] * len(psfs)
+    for psf, entries in zip(psfs, asked, strict=True):
+        if psf not in made:
+            given = psf and not psf.estimated
+            again = load_entry(source, entries[channel], channel) if given else None
+            made[psf] = finer_psf(psf, again, source.upsample)
+    return [made[psf] for psf in psfs]
+
+
+def _frames(
+    source: Source, options: Options, channel: int, psfs: Sequence[Psf | None], turned: bool
+) -> list[Frame]:
+    finer, frames = _finer(source, options, channel, psfs), list[Frame]()
+    blurs = [(psf, fine, bool(psf)) for psf, fine in zip(psfs, finer, strict=True)]
+    kernels = [as_volume(psf.kernel if psf else np.ones(1)) for psf in psfs]
+    for scene, whole in source.sums.items():
+        # The survey knew no PSF, which does no harm while all frames have the same.
+        settled = (_are_alike(psfs) and not turned) or options.transforms is not None
+        frames += [
+            Frame(scene, m.time, m.pose, (m.responses[channel],), *blurs[m.time])
+            for m in (whole.survey.members if settled else crossed(whole, channel, kernels))
+        ]
+    return frames
+
+
 def settle_blurs(
     source: Source, options: Options, estimator: BlurEstimator, groups: Groups
 ) -> tuple[list[Psf | None], dict[int, list[Frame]]]:
     """Each channel's PSF, and the frames of those channels whose frames are not summed."""
-    coarse, fine = source.unenlarged or source, source.upsample
     if not source.sums:
         return settle_psfs(source, options, estimator), {}
-    count = next(iter(source.sums.values())).series.length
-    entries = frame_entries(coarse, options.psf)
-    each = [
+    coarse, count = source.unenlarged or source, next(iter(source.sums.values())).series.length
+    listed = [
         settle_psfs(coarse, replace(options, psf=own), _estimator(coarse, groups, time))
-        for time, own in enumerate(entries)
+        for time, own in enumerate(frame_entries(coarse, options.psf))
     ]
-    psfs, frames = list(each[0]) if each else settle_psfs(coarse, options, estimator), {}
+    psfs, frames = list(listed[0]) if listed else settle_psfs(coarse, options, estimator), {}
     poses = [member.pose for whole in source.sums.values() for member in whole.survey.members]
     turned = any(abs(pose.angle) > MOST_TURN or pose.stretch for pose in poses)
-    asked = entries or [psf_entries(coarse, options.psf)] * count
     for channel, common in enumerate(psfs):
-        own = [row[channel] for row in each] or [common] * count
-        stored = _stored(options, channel, count)
-        if stored and (options.psf is None or (common and common.estimated)):
-            own = [frame.psf for frame in stored]
-        elif not each and count > 1 and common and common.estimated and not options.settings:
-            if estimator.psf(channel, points_only=True):
-                own = _own_estimates(coarse, groups, channel, common, turned)
-        own = [psf if psf and psf.kernel.size > 1 else None for psf in own]
-        if fine == 1 and _are_alike(own) and not (turned and own[0]):
-            psfs[channel] = own[0] if stored else common
+        own = [row[channel] for row in listed] or [common] * count
+        estimated, stored = common and common.estimated, _stored(options, channel)
+        if stored and (options.psf is None or estimated):
+            own = _for_times(stored, count)
+        elif common and estimated and count > 1 and not (listed or options.settings):
+            has_points = estimator.psf(channel, points_only=True)
+            own = _own_estimates(coarse, groups, channel, common, turned) if has_points else own
+        blurs = [psf if psf and psf.kernel.size > 1 else None for psf in own]
+        if source.upsample == 1 and _are_alike(blurs) and not (turned and blurs[0]):
+            psfs[channel] = own[0]
             continue
-        finer: list[Psf | None] = [None] * count
-        for time, psf in enumerate(own if fine > 1 else ()):
-            if time and psf is own[time - 1]:
-                finer[time] = finer[time - 1]
-            elif stored and psf is stored[time].psf and _upsample_of(options) == fine:
-                finer[time] = stored[time].finer
-            else:
-                entry = asked[time][channel]
-                again = psf and not psf.estimated and load_entry(source, entry, channel)
-                finer[time] = finer_psf(psf, again or None, fine)
-        kernels = [as_volume(psf.kernel if psf else np.ones(1)) for psf in own]
-        frames[channel] = [
-            Frame(scene, m.time, m.pose, (m.responses[channel],), own[m.time], finer[m.time])
-            for scene, whole in source.sums.items()
-            for m in (
-                whole.survey.members
-                if _are_alike(own) and not turned
-                else crossed(whole, channel, kernels)
-            )
-        ]
-        psfs[channel] = _mean_psf(frames[channel], fine, source.picture.voxel_size)
+        frames[channel] = _frames(source, options, channel, blurs, turned)
+        psfs[channel] = _mean_psf(frames[channel], own, source)
     return psfs, frames
-
-
-def _upsample_of(options: Options) -> int:
-    return int(options.settings.options.get("upsample", 1)) if options.settings else 1
 
 
 def with_frames(group: Group, frames: dict[int, list[Frame]]) -> Group:

@@ -80,7 +80,7 @@ def _surveyed(source: Source, options: Options, scene: Shape) -> Surveyed:
     )
     exposures = tuple(usual_value(source, "exposure", channel) for channel in channels)
     series = Series(source, scene, cameras, exposures, stated_poses(source, options))
-    found = survey(series, times, trusted=options.transforms is not None)
+    found = survey(series, times, options.transforms is not None)
     return Surveyed(found, cameras, exposures, empty)
 
 

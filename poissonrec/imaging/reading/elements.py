@@ -34,7 +34,7 @@ def known_camera(source: Source, options: Options, channel: int) -> Known:
 
 
 def with_pinhole(source: Source, reassigned: bool) -> tuple[Source, list[str]]:
-    """Elements that are moved onto the first have its PSF; added as they are, they are one pinhole."""
+    """Elements that are moved onto the first have its PSF; else they are one large pinhole."""
     width = ELEMENT * (1 if reassigned else math.sqrt(source.original.layout.size("T")))
     optics = tuple(replace(each, pinhole=round(width, 2)) for each in source.picture.optics)
     note = (

@@ -142,7 +142,7 @@ class FramesReading(Reading):
         return np.concatenate([self._source.read(frame, channel, region) for channel in channels])
 
     @cached_property
-    def blank(self) -> Volume:  # type: ignore[override]
+    def blank(self) -> Volume:
         return ~np.isfinite(self.values)
 
     def _kept(self, seen: _Seen, kept: Region) -> Volume:

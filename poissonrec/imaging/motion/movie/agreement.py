@@ -63,7 +63,7 @@ class Comparison:
         worst = np.maximum(self._fine, enlarged(self._coarse, self._fine.shape))
         return self._outside(worst, WINGS_WIDTH)
 
-    def without_wide_events(self, suspicion: float = 1.0) -> Volume:
+    def without_wide_events(self, suspicion: float) -> Volume:
         """The same for a whole cell that brightens a little, which only its sum shows."""
         squares = suspicion * self._squared_deviations(self._blocks, WIDE)
         return enlarged(self._outside(squares, WIDE, 4 * WINGS_GAIN), self._fine.shape)

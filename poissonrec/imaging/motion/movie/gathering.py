@@ -18,8 +18,9 @@ MOST_GAIN = 5.0
 OTHER_SCENE = 1.0
 # A difference that all of a ring shares does more harm than noise, which the prior would remove.
 CAUTION = 2.0
-# Brightness is matched away from whatever has this many times less variance than an event needs.
-SUSPICION = 2.0
+# A test that is made only once has fewer chances to err, and its squares count this many times.
+# Brightness is matched away from what would be an event if they counted so many times.
+ONCE, SUSPICION = 1.3, 2.0
 
 
 def _gain(cells: Volume, gathered: Volume) -> float:
@@ -122,7 +123,7 @@ class Gathering:
         if (given := (quiet * own[1] * cells[0] / (cells[1] + f32(1e-6))).sum()) > 0:
             cells[0] *= (quiet * own[0]).sum() / given
         self.sums = self.own.copy()
-        weight = Comparison(cells, *against).without_wide_events()
+        weight = Comparison(cells, *against).without_wide_events(ONCE)
         add_weighted(self.sums, lent, weight, f32(1), f32(1))
 
     def rate_and_depth(self) -> tuple[Volume, Volume]:

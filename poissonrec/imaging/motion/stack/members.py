@@ -25,6 +25,8 @@ class Frame:
     psf: Psf | None = None
     # The same in the result's pixels, where those are finer.
     finer: Psf | None = None
+    # A record leaves out a PSF that is too large.
+    is_blurred: bool = False
 
     @property
     def kernel(self) -> Volume:

@@ -38,7 +38,8 @@ def peaks_of(series: Series, time: int) -> Peaks:
     y, x = (each[np.argsort(-height[y, x])[:MOST_PEAKS]] for each in (y, x))
 
     def summit(before: NDArray[np.float32], after: NDArray[np.float32]) -> NDArray[np.float32]:
-        return (after - before) / np.maximum(4 * height[y, x] - 2 * (before + after), 1e-6)
+        curve = 4 * height[y, x] - 2 * (before + after)
+        return np.asarray((after - before) / np.maximum(curve, 1e-6))
 
     across = x + summit(height[y, x - 1], height[y, x + 1]) - (height.shape[1] - 1) / 2
     down = y + summit(height[y - 1, x], height[y + 1, x]) - (len(height) - 1) / 2
@@ -88,6 +89,7 @@ def _fitted(first: Peaks, own: Peaks, mirrored: bool, binning: int) -> Orientati
         kept = misses <= 3 * np.median(misses)
     doubt = SURE * np.median(misses) / np.linalg.norm(lever)
     scaled = abs(abs(factor) - 1) > max(doubt, LEAST_STRETCH / abs(lever).max())
+    scaled &= kept.sum() >= 2 * LEAST_AGREEING or abs(abs(factor) - 1) > 3 * doubt
     scale = float(abs(factor)) if scaled else 1.0
     angle, quarter = float(np.angle(factor)), math.pi / 2
     angle = (

@@ -95,7 +95,7 @@ class Series:
         if (box := box_around(places, self.volume, RADIUS)) is None:
             return whole
         places = [along - span.start for along, span in zip(places, box, strict=True)]
-        return whole + between_pixels(self.light(time, channel, box), places)
+        return np.asarray(whole + between_pixels(self.light(time, channel, box), places))
 
     def placed(self, time: int, channel: int, region: Region, pose: Pose) -> Volume:
         """The light over a region of the scene."""

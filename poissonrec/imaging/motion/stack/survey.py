@@ -17,8 +17,9 @@ from poissonrec.imaging.motion.stack.series import Series, blocks
 
 # Frames that lie within this many pixels of the first are still.
 STILL = 0.2
-# A pose is off from this many of the peaks' misses; beyond so many pixels, they may be other peaks.
-MISSES, SAME_PEAK = 2.0, 5.0
+# Peaks that miss by less than this are points. A pose is off from so many of their misses, up to so
+# many pixels: a lattice of points fits farther away too.
+POINTED, MISSES, FARTHEST = 0.08, 2.0, 7.0
 # Frames are alike if their scales and their variances are within these factors of each other.
 ALIKE_SCALE, ALIKE_VARIANCE = 1.2, 1.3
 
@@ -64,7 +65,7 @@ def _placed(series: Series, times: Sequence[int], trusted: bool) -> list[Pose]:
     """The starts are tried first, then the frames' peaks, and then all their pixels."""
     starts = dict(series.starts)
     if first := starts.get(times[0]):
-        back = np.linalg.inv(first.linear)
+        back = np.linalg.inv(first.linear).astype(float)
         undone = Pose.of(back, -back @ first.shift)
         starts = {time: starts.get(time, Pose()).after(undone) for time in times[1:]}
     if trusted or len(times) == 1:
@@ -79,13 +80,12 @@ def _placed(series: Series, times: Sequence[int], trusted: bool) -> list[Pose]:
     poses = register(replace(series, starts=starts), times)
     placed = []
     for time, pose in zip(times, [pose.seen_from(poses[0]) for pose in poses], strict=True):
-        if found := by_peaks.get(time):
+        if (found := by_peaks.get(time)) and (found.is_far or found.miss < POINTED):
             # Bright stars of unlike widths can mislead the pixels, but not their own peaks.
             left = Pose() if found.is_far else found.pose
             left = replace(left, shift=(pose.shift[0], *left.shift[1:]))
             apart = _travel(pose.seen_from(left), series)
-            misled = apart > STILL + MISSES * found.miss and (found.is_far or apart < SAME_PEAK)
-            pose = left if misled else pose
+            pose = left if STILL + MISSES * found.miss < apart < FARTHEST else pose
         placed.append(starts[time].after(pose) if time in starts else pose)
     return placed
 
