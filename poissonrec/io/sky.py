@@ -1,19 +1,24 @@
 """Where on the sky a pixel lies."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from poissonrec.errors import InputError
 from poissonrec.io.core.libraries import captured_log
-from poissonrec.io.core.picture import Carried, Picture
+from poissonrec.io.core.picture import Picture
+
+Floats = NDArray[np.float64]
 
 
-def _sky(carried: Carried) -> Any:
-    """Astropy's WCS, or None if there is no usable one."""
-    if not (carried.has_wcs and carried.fits_header):
-        return None
+def _converted(picture: Picture, convert: Callable[[Any], dict[str, Floats]]) -> dict[str, Floats]:
+    """Nothing without a usable WCS."""
+    carried = picture.carried
+    if not (carried.has_wcs and carried.fits_header and picture.axes.endswith("YX")):
+        return {}
     from astropy.io import fits
     from astropy.wcs import WCS
 
@@ -28,35 +33,51 @@ def _sky(carried: Carried) -> Any:
             sky = WCS(header, tables, naxis=2)
             if is_undistorted(header):
                 sky.sip = None
-            sky.all_pix2world(0, 0, 0)
-            return sky if sky.is_celestial else None
+            return convert(sky) if sky.is_celestial else {}
         except (ValueError, KeyError, MemoryError):
             # WCSLIB reports a header that it cannot use as any of these.
-            return None
+            return {}
 
 
-def sky_coordinates(
-    picture: Picture, x: NDArray[np.float64], y: NDArray[np.float64]
-) -> dict[str, NDArray[np.float64]]:
+def sky_coordinates(picture: Picture, x: Floats, y: Floats) -> dict[str, Floats]:
     """Degrees under the header's own names, such as `ra` and `dec`; none without a usable WCS."""
-    if not (picture.axes.endswith("YX") and (sky := _sky(picture.carried))):
-        return {}
-    names = [str(kind)[:4].rstrip("-").lower() for kind in sky.wcs.ctype]
-    return dict(zip(names, sky.all_pix2world(x, y, 0), strict=True))
+
+    def convert(sky: Any) -> dict[str, Floats]:
+        names = [str(kind)[:4].rstrip("-").lower() for kind in sky.wcs.ctype]
+        return dict(zip(names, sky.all_pix2world(x, y, 0), strict=True))
+
+    return _converted(picture, convert)
 
 
-def same_sky(
-    first: Carried, other: Carried, x: NDArray[np.float64], y: NDArray[np.float64]
-) -> NDArray[np.float64] | None:
-    """The X and Y at which another picture shows what the first does at these, if both say."""
-    if not ((own := _sky(first)) and (sky := _sky(other))):
-        return None
-    from astropy.wcs import NoConvergence
-    from astropy.wcs.utils import pixel_to_pixel
+def pixel_coordinates(picture: Picture, ra: Floats, dec: Floats) -> tuple[Floats, Floats]:
+    """The columns and rows of degrees in the header's own system, or in ICRS if it is galactic."""
 
-    with warnings.catch_warnings(action="ignore"), captured_log("astropy"):
+    def convert(sky: Any) -> dict[str, Floats]:
+        from astropy.coordinates import SkyCoord
+
+        if sky.wcs.lngtyp != "RA":
+            return dict(zip("xy", sky.world_to_pixel(SkyCoord(ra, dec, unit="deg")), strict=True))
+        ordered = (ra, dec) if sky.wcs.lng == 0 else (dec, ra)
+        return dict(zip("xy", sky.all_world2pix(*ordered, 0, quiet=True), strict=True))
+
+    if not (found := _converted(picture, convert)):
+        raise InputError("the image has no sky coordinates; give the places as x and y.")
+    return found["x"], found["y"]
+
+
+def same_sky(first: Picture, other: Picture, x: Floats, y: Floats) -> Floats | None:
+    """The columns and rows at which another picture shows what the first does at these."""
+
+    def between(own: Any) -> dict[str, Floats]:
+        from astropy.wcs import NoConvergence
+        from astropy.wcs.utils import pixel_to_pixel
+
         try:
-            places = np.array(pixel_to_pixel(own, sky, x, y))
-        except (ValueError, NoConvergence):
-            return None
-    return places if np.isfinite(places).all() else None
+            return _converted(
+                other, lambda sky: {"places": np.array(pixel_to_pixel(own, sky, x, y))}
+            )
+        except NoConvergence:
+            return {}
+
+    places = _converted(first, between).get("places")
+    return places if places is not None and np.isfinite(places).all() else None

@@ -143,7 +143,10 @@ def settle_blurs(
 ) -> tuple[list[Psf | None], dict[int, list[Frame]]]:
     """Each channel's PSF, and the frames of those channels whose frames are not summed."""
     if not source.sums:
-        return settle_psfs(source, options, estimator), {}
+        psfs = settle_psfs(source, options, estimator)
+        # The mean PSF of earlier frames may be in finer pixels, so the first frame's is taken.
+        earlier = (_stored(options, at) if options.psf is None else {} for at in range(len(psfs)))
+        return [next(iter(own.values()), psf) for own, psf in zip(earlier, psfs, strict=True)], {}
     coarse, count = source.unenlarged or source, next(iter(source.sums.values())).series.length
     listed = [
         settle_psfs(coarse, replace(options, psf=own), _estimator(coarse, groups, time))

@@ -166,7 +166,8 @@ class FramesReading(Reading):
             )
             image = own.reshape(inside.shape) / np.maximum(whole.weights, np.float32(TINY))
             times = tuple(frame.time for frame in seen.frames)
-            yield Part(part, image, (slice(None),) * 3, times)
+            to_core = seen.warp.matrix - np.outer([span.start or 0 for span in kept], (0, 0, 0, 1))
+            yield Part(part, image, (slice(None),) * 3, times, to_core)
 
     def tally(self, kept: Region) -> dict[str, int]:
         counts = dict.fromkeys(("hot", "cold", "blank", "masked", "padding"), 0)

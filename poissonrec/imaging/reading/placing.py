@@ -70,7 +70,8 @@ def stated_poses(source: Source, options: Options) -> dict[int, Pose]:
     middle, poses = (np.array([layout.size("Y"), layout.size("X")]) - 1) / 2, {}
     around = np.mgrid[-1:2, -1:2].reshape(2, -1).T * middle * 0.7
     for time, (number, carried) in enumerate(owners):
-        places = same_sky(owners[0][1], carried, *(around + middle).T[::-1]) if number else None
+        own = replace(source.picture, carried=carried)
+        places = same_sky(source.picture, own, *(around + middle).T[::-1]) if number else None
         if places is None:
             continue
         terms, linear = np.column_stack([around, np.ones(len(around))]), np.eye(3)

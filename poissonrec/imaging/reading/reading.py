@@ -18,7 +18,7 @@ from poissonrec.imaging.camera.hot_pixels import (
 )
 from poissonrec.imaging.camera.model import Camera
 from poissonrec.imaging.camera.padding import filled_with, partly_filled, widened
-from poissonrec.imaging.data.arrays import MOST_PHOTONS, TINY, Shape, Volume, as_volume
+from poissonrec.imaging.data.arrays import MOST_PHOTONS, TINY, Floats, Shape, Volume, as_volume
 from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.data.recent import Recent
 from poissonrec.imaging.data.source import Map, Source
@@ -63,6 +63,8 @@ class Part(NamedTuple):
     scene: Volume
     kept: Region
     times: tuple[int, ...] = ()
+    # The 3 x 4 matrix from the values to the kept part of the frame, unless they lie over it.
+    to_core: Floats | None = None
 
 
 class Reading:
@@ -254,6 +256,17 @@ class Reading:
     def gains(self) -> list[float]:
         """File units for each of the scene's, in each channel."""
         return [camera.gain / self.frames for camera in self._cameras]
+
+    @property
+    def scene_pedestal(self) -> float:
+        """What each pixel of the scene holds where there is no light."""
+        return self.observation.pedestal if self._evenly_exposed else 0.0
+
+    @property
+    def below_zero(self) -> Volume | float:
+        """What the counts lost by being kept from falling below zero."""
+        counts = np.minimum(self._by_channel(Camera.to_counts, self.values), 0)
+        return np.where(self.observation.weights > 0, counts, np.float32(0))
 
     def values_within(self, kept: Region) -> Region:
         """The observation's values that belong to a part of the frame."""

@@ -19,9 +19,10 @@ from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.model.overlay import over_scene
 from poissonrec.imaging.points.found import Found
 from poissonrec.imaging.reading.points import channel_points
-from poissonrec.imaging.reading.reading import Reading
+from poissonrec.imaging.reading.reading import Part, Reading
 from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.run.catalogue import Rows, source_rows
+from poissonrec.imaging.run.misfits import Misfit, placed, worst
 from poissonrec.imaging.run.observations import fit_key
 from poissonrec.imaging.run.verdict import fit_sums
 from poissonrec.imaging.settings import Group
@@ -55,9 +56,11 @@ class TileStatistics:
     sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     curves: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     sources: list[Rows] = field(default_factory=list)
+    misfits: list[Misfit] = field(default_factory=list)
 
     def add(self, other: "TileStatistics") -> None:
         self.sources += other.sources
+        self.misfits = worst(self.misfits + other.misfits)
         for name, value in other.sums.items():
             self.sums[name] += value
         for name, curve in other.curves.items():
@@ -123,6 +126,18 @@ def _listed(
     ]
 
 
+def _judged(source: Source, part: TileTask, own: Part) -> TileStatistics:
+    sums, misfits = fit_sums(own.observation, own.scene, own.kept)
+    for time, name in itertools.product(own.times, ("residuals", "variances")):
+        sums[fit_key(name, part.frame, time)] = sums[name]
+    if own.to_core is not None:
+        misfits[:, 1:] = (misfits[:, 1:] @ own.to_core[:, :3].T + own.to_core[:, 3]).round().clip(0)
+    where = source.layout, part.frame, part.group.channels, part.core
+    return TileStatistics(
+        defaultdict(float, sums), misfits=worst([placed(*where, row) for row in misfits.tolist()])
+    )
+
+
 def restore_tile(
     source: Source,
     part: TileTask,
@@ -173,10 +188,7 @@ def restore_tile(
         write(outputs.average, lambda: picture(fitted.average))
         write(outputs.uncertainty, errors)
         for own in seen.parts(beside_points, scene, kept):
-            sums = fit_sums(own.observation, own.scene, own.kept)
-            for time, name in itertools.product(own.times, ("residuals", "variances")):
-                sums[fit_key(name, part.frame, time)] = sums[name]
-            statistics.add(TileStatistics(defaultdict(float, sums)))
+            statistics.add(_judged(source, part, own))
         if observation.deep and observation.operator.blurs:
             statistics.sums.update(_light(observation, found.over(scene), kept))
         curves = {"kl": fitted.losses} | {name: np.array(curve) for name, curve in traced.items()}

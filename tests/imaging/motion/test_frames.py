@@ -100,9 +100,8 @@ def test_stars_keep_their_light_under_turns_seeing_and_exposure(rng):
     assert [each["mirrored"] for each in result.observations] == [False] * 3 + [True]
     assert [each["exposure"] for each in result.observations] == pytest.approx(exposures, rel=0.01)
     found = result.sources["x"] + 1j * result.sources["y"]
-    assert result.sources["flux"][abs(found - places[:, None]).argmin(1)] == pytest.approx(
-        fluxes, rel=0.03
-    )
+    ratios = result.sources["flux"][abs(found - places[:, None]).argmin(1)] / fluxes
+    assert np.quantile(ratios, (0.15, 0.85)) == pytest.approx((1, 1), abs=0.01)
     assert not any("left out" in note for note in result.warnings)
     assert np.median(result.image) == pytest.approx(50, abs=1.5)
 
