@@ -30,8 +30,6 @@ if TYPE_CHECKING:
     from poissonrec.imaging.result import Result
     from poissonrec.imaging.settings import Figure
 
-MOST_LISTED = 12
-
 file_options = together(
     click.argument("path", metavar="INPUT", type=PATH),
     click.argument("frames", metavar="[FRAME]...", type=PATH, nargs=-1),
@@ -53,27 +51,9 @@ def numbers(figure: Figure) -> str:
     return " / ".join(f"{value:.4g}" for value in values)
 
 
-def frame_rows(result: Result) -> dict[str, str]:
-    """A line for each frame, if they are few."""
-    frames, rows = result.observations or [], {}
-    for number, own in enumerate(frames if len(frames) <= MOST_LISTED else (), 1):
-        words = ["left out"]
-        if own:
-            fit = own["residual_variance"]
-            words = [
-                f"at ({', '.join(f'{by:.2f}' for by in own['shift'])})",
-                f"turned {own['rotation']:.2f}" * bool(own["rotation"]),
-                "mirrored" * own["mirrored"],
-                f"scale {own['scale']:.4f}" * (own["scale"] != 1),
-                f"exposure {numbers(own['exposure'])}, weight {own['weight']:.0%}",
-                f"PSF {own['psf']}" * bool(own["psf"]),
-                "" if fit is None else f"residual {fit:.2f}",
-            ]
-        rows[f"frame {number}"] = ", ".join(filter(None, words))
-    return rows
-
-
 def print_result(result: Result, as_json: bool) -> None:
+    from poissonrec.imaging.run.observations import frame_lines
+
     psf = result.settings and result.settings.psf_names
     console.print_warnings(result.warnings)
     if as_json:
@@ -99,7 +79,7 @@ def print_result(result: Result, as_json: bool) -> None:
         rows["frames"] = f"{len(shifts)} combined, " + (
             f"{motion} from the first" if farthest or turn else "still"
         )
-    rows |= frame_rows(result)
+    rows |= frame_lines(result)
     if result.faintest_spot is not None:
         rows["spots"] = f"keep half of their light from a flux of {numbers(result.faintest_spot)}"
     if result.tiles > 1:

@@ -106,7 +106,7 @@ class Case:
         for group, window in self.parts():
             seen = self.observe(group, window)
             scene = seen.as_scene(self.piece(image, group, window))
-            total += fit_sums(seen.observation, scene, (slice(None),) * 3)["kl"]
+            total += fit_sums(seen.observation, scene, (slice(None),) * 3)[0]["kl"]
         return total
 
     def likeness(self, image: Any) -> tuple[float | None, float | None]:

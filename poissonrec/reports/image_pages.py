@@ -10,6 +10,7 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.decide.heldout import FITTED_SHARE
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.result import Result
+from poissonrec.imaging.run.observations import frame_lines
 from poissonrec.imaging.run.faintest import with_faintest_spot
 from poissonrec.jobs.job import Job
 from poissonrec.reports.case import Case
@@ -75,6 +76,7 @@ class RunReport:
         if self._is_small:
             given = input_entry(case).row
         notes = [*result.warnings]
+        notes += [f"{name.capitalize()}: {words}." for name, words in frame_lines(result).items()]
         if faintest := np.max(result.faintest_spot or 0):
             notes.append(
                 f"A spot with a flux under {faintest:.3g} keeps less than half of it here."

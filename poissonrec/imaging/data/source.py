@@ -113,6 +113,8 @@ class Source:
     # The result's pixels are this many times finer than those of the other source.
     upsample: int = 1
     unenlarged: "Source | None" = None
+    # How many observations the frames make, where they are not summed to one.
+    frames_apart: int = 0
     shifts: list[list[float] | None] | None = None
     rotations: list[float | None] | None = None
     # Where the scene is seen through operators, `picture` is only a first guess of it. The

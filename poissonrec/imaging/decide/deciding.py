@@ -25,6 +25,7 @@ from poissonrec.imaging.points.census import has_points
 from poissonrec.imaging.priors.table import AUTO, NO_PRIOR
 from poissonrec.imaging.psf.kernel import Psf
 from poissonrec.imaging.reading.angles import read_angles
+from poissonrec.imaging.reading.frames import alike_sets
 from poissonrec.imaging.reading.points import channel_points, pictured
 from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.settings import Group, Settings, label
@@ -68,6 +69,11 @@ class Decider:
         self._estimator = BlurEstimator(source.unenlarged or source, unblurred)
         self._windows: dict[tuple[Shape, int], list[Observation]] = {}
         self.psfs, self._frames = settle_blurs(source, options, self._estimator, unblurred)
+
+    @property
+    def frames_apart(self) -> int:
+        sets = (alike_sets(frames, self._source.upsample) for frames in self._frames.values())
+        return max(map(len, sets), default=0)
 
     @cached_property
     def _cameras(self) -> Cameras:

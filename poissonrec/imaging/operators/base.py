@@ -88,7 +88,9 @@ class Operator(ABC):
     def kernel(self) -> Volume:
         """The blur that would hide as much fine detail (Zackay and Ofek 2017)."""
         whole = np.fft.fftshift(np.fft.ifftn(np.sqrt(self.power)).real)
-        reach = ((n // 2, min((n - 1) // 2, KERNEL_REACH)) for n in whole.shape)
+        # A blur's reach is known: the scene runs that far past the frame.
+        most = np.clip(self.corner, KERNEL_REACH, 2 * KERNEL_REACH).tolist()
+        reach = ((n // 2, min((n - 1) // 2, by)) for n, by in zip(whole.shape, most, strict=True))
         core = np.maximum(whole[tuple(slice(at - by, at + by + 1) for at, by in reach)], 0)
         planes = core.max((1, 2)) > 1e-3 * core.max()
         return as_volume(core[planes | planes[::-1]] if core.any() else np.ones(1))

@@ -33,7 +33,7 @@ def _whole_shift(frame: Frame) -> Floats:
     return np.rint(pose.shift) * (not pose.angle and pose.stretch is None)
 
 
-def _sets(frames: Sequence[Frame], upsample: int) -> list[list[Frame]]:
+def alike_sets(frames: Sequence[Frame], upsample: int) -> list[list[Frame]]:
     """Poisson counts add, so nothing is lost by the sum of frames that have one model."""
     sets = defaultdict(list)
     for frame in frames:
@@ -81,7 +81,7 @@ class FramesReading(Reading):
         self._cameras, self._sum = group.cameras, source.sums[frame]
         frames, fine = [each for each in group.frames if each.scene == frame], source.upsample
         self._lacking = -np.min([[r.sky / r.scale for r in f.responses] for f in frames], 0)
-        sets = _sets(frames, fine)
+        sets = alike_sets(frames, fine)
         self._seen = [seen for each in sets if (seen := self._observed(each))]
         self.frames = (
             sum(

@@ -83,7 +83,9 @@ def prepare(
 ) -> Prepared:
     progress("Measuring the image", 0)
     decider = Decider(source, options)
-    budget = Budget(source, options, decider.psfs, storage)
+    budget = Budget(
+        replace(source, frames_apart=decider.frames_apart), options, decider.psfs, storage
+    )
     data_range = truth_range(source, options)
     with limit_workers(min(worker_count(), budget.planning_threads)):
         settings = decider.decide()

@@ -50,6 +50,8 @@ CAMERA_WORK, CAMERA_SAMPLE, TRIAL_SCENE, TRIAL_DATA = 60, 8, 24, 80
 WING_VOXEL = 24
 # A value that is seen through an operator.
 VIEWED = 40
+# A value of a frame that is an observation of its own, and a pixel of the scene in its blur.
+FRAME_VALUE, FRAME_BLUR = 64, 8
 # The allocator keeps some of what is freed.
 SLACK = 1.12
 
@@ -113,6 +115,7 @@ def footprint(
     pixel += VARYING * any(psf and psf.grid is not None for psf in psfs)
     pixel += method_of(method).pixel_bytes + FOURIER * bool(shapes)
     pixel += COMBINED * (source.combined > 1) + TRUTH * scored + TRACE * options.trace
+    pixel += source.frames_apart * (FRAME_VALUE // source.upsample**2 + FRAME_BLUR)
     pixel += STACKED * bool(source.stacks)
     if source.neighbours is not None:
         pixel += FUSED + NEIGHBOUR * min(source.layout.size("T"), KEPT_FRAMES)

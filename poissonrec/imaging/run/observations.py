@@ -9,7 +9,10 @@ from poissonrec.imaging.data.arrays import Shape
 from poissonrec.imaging.data.source import Source
 from poissonrec.imaging.motion.stack.members import Frame
 from poissonrec.imaging.reading.placing import described
+from poissonrec.imaging.result import Result
 from poissonrec.imaging.settings import Settings, figure
+
+MOST_LISTED = 12
 
 
 def fit_key(name: str, scene: Shape, time: int) -> str:
@@ -58,3 +61,23 @@ def observed(source: Source, settings: Settings, sums: Mapping[str, float]) -> d
             )
     places = {f"{name}s": [row and row[name] for row in rows] for name in ("shift", "rotation")}
     return places | {"observations": rows}
+
+
+def frame_lines(result: Result) -> dict[str, str]:
+    """A line for each frame, if they are few."""
+    frames, rows = result.observations or [], {}
+    for number, own in enumerate(frames if len(frames) <= MOST_LISTED else (), 1):
+        words = ["left out"]
+        if own:
+            fit = own["residual_variance"]
+            words = [
+                f"at ({', '.join(f'{by:.2f}' for by in own['shift'])})",
+                f"turned {own['rotation']:.2f}" * bool(own["rotation"]),
+                "mirrored" * own["mirrored"],
+                f"scale {own['scale']:.4f}" * (own["scale"] != 1),
+                f"exposure {np.mean(own['exposure']):.4g}, weight {own['weight']:.0%}",
+                f"PSF {own['psf']}" * bool(own["psf"]),
+                "" if fit is None else f"residual {fit:.2f}",
+            ]
+        rows[f"frame {number}"] = ", ".join(filter(None, words))
+    return rows
