@@ -31,9 +31,9 @@ def test_several_files_are_frames_and_the_first_gives_the_header(cli, night):
     assert np.array(printed["shifts"]) == pytest.approx(np.outer(range(3), (1.3, -2.1)), abs=0.15)
     image, header = fits.getdata("0.restored.fits", header=True)
     assert (header["CRPIX1"], header["CTYPE2"], header["OBJECT"]) == (20, "DEC--TAN", "M0")
-    for same in (names, night):
-        expected = reconstruct(same, combine_frames=True, **QUICK).image
-        np.testing.assert_array_equal(image, expected)
+    np.testing.assert_array_equal(image, reconstruct(names, combine_frames=True, **QUICK).image)
+    # Bare pixels have no sky coordinates to start from, and are placed a little otherwise.
+    assert image == pytest.approx(reconstruct(night, combine_frames=True, **QUICK).image, rel=0.02)
 
 
 def test_files_that_are_series_themselves_are_joined(night):

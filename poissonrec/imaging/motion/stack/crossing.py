@@ -67,7 +67,7 @@ def _against(
         change = inverse @ (terms @ (own / ratio - wanted)[used])
         errors = np.sqrt(np.diag(inverse) * (response.variance / ratio**2 + unit.variance))
         change *= abs(change) > SURE * errors
-        ratio *= 1 + float(np.clip(change[0], -0.5, 1))
+        ratio *= 1 + float(np.clip(change[0], -0.9, 9))
         sky = float(np.mean((own - ratio * (wanted - unit.sky))[used]))
         responses, step = list(member.responses), np.zeros(3)
         responses[channel], step[axes] = (
@@ -76,7 +76,7 @@ def _against(
         )
         pose = member.pose.moved(member.pose.linear @ step)
         member = replace(member, pose=pose, responses=tuple(responses))
-        if not step.any():
+        if not change.any():
             break
     return member
 

@@ -82,10 +82,12 @@ def _line(own: Patches, others: Patches, noise: float) -> tuple[float, float, ND
             break
         slope = float(np.vdot(lever, own)) / (spread - chance)
         left = own - slope * others
-        left = np.abs(left - np.median(left[both]))
+        left = (left - np.median(left[both])) * both
+        # Light that other seeing has moved to the next patch cancels in their sum.
+        summed, left = 9 * np.abs(uniform_filter(left, 3, mode="constant")), np.abs(left)
         deviation = 1.48 * np.median(left[both])
         error = float(np.linalg.norm(lever * np.maximum(deviation, left))) / (spread - chance)
-        kept = both & (left <= SURE * deviation + SLACK * abs(slope) * height)
+        kept = both & (np.minimum(left, summed) <= SURE * deviation + SLACK * abs(slope) * height)
     return slope, error, kept
 
 
