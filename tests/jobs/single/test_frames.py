@@ -96,3 +96,21 @@ def test_a_batch_of_movies(night):
     (done,) = restore_batch(["in.npy"], "out", temporal=True, **QUICK).files
     expected = reconstruct(night, temporal=True, **QUICK).image
     np.testing.assert_array_equal(read_image(done["output"]).data, expected)
+
+
+def test_frames_of_their_own_on_a_finer_grid_are_tiled(night, least_cap, monkeypatch, rng):
+    field = texture((192, 192))
+    np.save(
+        "in.npy", rng.poisson([40 * view(field, (0.5 * n, n), 30 * n, 144)[:32] for n in range(2)])
+    )
+    psfs = ["gaussian:1", "gaussian:1.3"]
+    given = QUICK | {"combine_frames": True, "axes": "TYX", "upsample": 2, "psf": psfs}
+    whole = reconstruct("in.npy", **given)
+    monkeypatch.setattr(files, "SMALL_RESULT", 0)
+    options = Options(
+        max_memory=least_cap(lambda cap: reconstruct("in.npy", max_memory=cap, **given)), **given
+    )
+    tiled = files.restore_file(Path("in.npy"), Path("tiled.tif"), options)
+    assert tiled.tiles > 1
+    assert read_image("tiled.tif").data == pytest.approx(whole.image, abs=0.5)
+    assert tiled.kl == pytest.approx(whole.kl, rel=0.01)
