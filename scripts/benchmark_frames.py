@@ -213,17 +213,16 @@ def airyscan() -> Rows:
 
 
 _RUN = """
-import resource, sys, numpy, poissonrec
+import re, sys, time, numpy, poissonrec
 options = dict(combine_frames=True, axes="TYX", workers=1, upsample=int(sys.argv[2]))
 poissonrec.reconstruct(numpy.load(sys.argv[1]), "gaussian:1.6", **options)
-used = resource.getrusage(resource.RUSAGE_SELF)
-print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+print(time.process_time(), int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1e3)
 """
 
 
 @section("Drifting frames of 128 x 128 that share a PSF", "Frames", "Upsample", "CPU s", "MB")
 def cost() -> Rows:
-    for count, factor in ((100, 1), (25, 2), (100, 2)):
+    for count, factor in ((100, 1), (10, 2), (40, 2)):
         scene = ndimage.gaussian_filter(movies.drifting("cells", 0.2, 0.3, count), (0, 1.6, 1.6))
         with tempfile.TemporaryDirectory() as folder:
             np.save(

@@ -24,6 +24,8 @@ MOST_SCALE = 1.25
 SURE = 4.0
 # Nor does a scale count if it moves no peak by this many pixels.
 LEAST_STRETCH = 0.2
+# Peaks that miss by less than this are points.
+POINTED = 0.08
 
 
 def peaks_of(series: Series, time: int) -> Peaks:
@@ -88,8 +90,9 @@ def _fitted(first: Peaks, own: Peaks, mirrored: bool, binning: int) -> Orientati
         misses = abs(own - factor * first - np.mean((own - factor * first)[kept]))
         kept = misses <= 3 * np.median(misses)
     doubt = SURE * np.median(misses) / np.linalg.norm(lever)
-    scaled = abs(abs(factor) - 1) > max(doubt, LEAST_STRETCH / abs(lever).max())
-    scaled &= kept.sum() >= 2 * LEAST_AGREEING or abs(abs(factor) - 1) > 3 * doubt
+    # The summits of a texture wander further than their usual miss lets on.
+    wary = 1 if kept.sum() >= 2 * LEAST_AGREEING and np.median(misses) < POINTED else 3
+    scaled = abs(abs(factor) - 1) > max(wary * doubt, LEAST_STRETCH / abs(lever).max())
     scale = float(abs(factor)) if scaled else 1.0
     angle, quarter = float(np.angle(factor)), math.pi / 2
     angle = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from poissonrec.imaging.motion.stack.landmarks import halvings
 from poissonrec.imaging.motion.stack.members import Member
-from poissonrec.imaging.motion.stack.orientation import orientation, peaks_of
+from poissonrec.imaging.motion.stack.orientation import POINTED, orientation, peaks_of
 from poissonrec.imaging.motion.stack.outliers import find_outliers
 from poissonrec.imaging.motion.stack.photometry import Response, responses
 from poissonrec.imaging.motion.stack.pose import Pose
@@ -17,9 +17,8 @@ from poissonrec.imaging.motion.stack.series import Series, blocks
 
 # Frames that lie within this many pixels of the first are still.
 STILL = 0.2
-# Peaks that miss by less than this are points. A pose is off from so many of their misses, up to so
-# many pixels: a lattice of points fits farther away too.
-POINTED, MISSES, FARTHEST = 0.08, 2.0, 7.0
+# A pose is off from so many of the peaks' misses, up to so many pixels: a lattice fits farther too.
+MISSES, FARTHEST = 2.0, 7.0
 # Frames are alike if their scales and their variances are within these factors of each other.
 ALIKE_SCALE, ALIKE_VARIANCE = 1.2, 1.3
 
