@@ -20,6 +20,8 @@ WIDTH, CLEAR, MOST_PEAKS, PAIRED = 2.0, 5.0, 60, 12
 # Peaks agree within this many pixels, and so many, and this share, must.
 NEAR, LEAST_AGREEING, LEAST_SHARE = 1.5, 5, 0.25
 MOST_SCALE = 1.25
+# Thousands of maps are tried, so chance must give the best one this seldom.
+CHANCE = 1e-7
 # A scale, or a departure from a quarter turn, is believed from this many standard deviations.
 SURE = 4.0
 # Nor does a scale count if it moves no peak by this many pixels.
@@ -106,6 +108,8 @@ def _fitted(first: Peaks, own: Peaks, mirrored: bool, binning: int) -> Orientati
 
 def orientation(first: Peaks, own: Peaks, binning: int) -> Orientation | None:
     """None if the peaks do not tell."""
+    from scipy.special import gammainc
+
     enough = max(LEAST_AGREEING, LEAST_SHARE * (fewer := min(len(first), len(own))))
     if fewer < enough:
         return None
@@ -113,9 +117,14 @@ def orientation(first: Peaks, own: Peaks, binning: int) -> Orientation | None:
     shifted = _best(first, own, np.ones_like(shifts), shifts)
     tried = [] if len(shifted[0]) > 0.9 * fewer else [first, -first.conj()]
     ways = [shifted, *(_by_pairs(each, own) for each in tried)]
+    area = max(2 * math.pi * float(np.var(own)), 1)
+    by_chance = len(first) * len(own) * math.pi * NEAR**2 / area
     for way in sorted(range(len(ways)), key=lambda way: -len(ways[way][0])):
         if (agreeing := len(ways[way][0])) < enough:
             break
+        # Two of the peaks agree because they made the map.
+        if way and gammainc(agreeing - 2, by_chance) > CHANCE:
+            continue
         found = _fitted(*ways[way], way == 2, binning)
         # A symmetric scene fits more than one way round, and then stays as it is.
         if (way < 2 and abs(found.pose.angle) < MOST_TURN) or agreeing >= 2 * len(shifted[0]):
