@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +38,8 @@ def residual_of(
     residual = np.empty(layout.shape, np.float32)
     for done, task in enumerate(tasks):
         report("Finding the residual", done / len(tasks))
-        model = task.group
+        # Frames with PSFs of their own are shown as their sum, under the mean PSF.
+        model = replace(task.group, frames=())
         observation, expected = case.explained(image, model, (task.frame, task.window), ours=True)
         # A pixel that expects far less than a photon would make an alarm of each one that comes.
         scores = (observation.counts - expected) / np.sqrt(np.maximum(expected, 1))

@@ -27,7 +27,7 @@ MOST_COMPARED, SHOWN_ERROR, MOST_ERROR = 40, 0.08, 0.15
 ALIASED = 1.2, 2.2
 # A core that lacks this share of its light is that of a pair or a galaxy, and is not compared.
 HOLLOW = 0.06
-# One step moves a point by at most this many widths, and leaves it this share of its flux.
+# One step moves a point by at most this many widths, and changes its flux by at most this factor.
 LONGEST_MOVE, LEAST_KEPT = 0.25, 0.2
 DAMPING, LEAST_PHOTONS = 1e-3, 1e-3
 # The fit has settled when no step is more than this many of its own standard errors.
@@ -110,6 +110,15 @@ class PointField(engine.Geometry):
         total, weight = (stamps.added(each) for each in (says * reliefs, says))
         self.relief = total / np.maximum(weight, np.float32(0.02))
 
+    def hidden(self, points: Points) -> tuple[Floats, Floats]:
+        """The share of each point's light on full pixels, and how far their middle is, in widths."""
+        stamps = self.imager.stamps(points)
+        lost = stamps.cut(self.observation.weights - self.exposure) > 0
+        count = np.maximum(lost.sum((1, 2, 3)), 1)[:, None]
+        middles = np.einsum("pzyx,azyx->pa", lost, np.indices(lost.shape[1:])) / count
+        aside = (middles + stamps.corners - points[:, 1:]) / self.imager.widths
+        return (stamps.images[:, 0] * lost).sum((1, 2, 3), float), np.linalg.norm(aside, axis=1)
+
     def measure_psf_error(self, points: Points) -> None:
         """From the best-fitting of those bright enough to show a few per cent."""
         stamps = self.imager.stamps(points[np.argsort(-points[:, 0])[:MOST_COMPARED]])
@@ -144,7 +153,9 @@ class PointField(engine.Geometry):
         change = -step * spsolve(damped, gradient.ravel()).reshape(gradient.shape)
         self._last_step = float(np.max(abs(change.ravel()) * np.sqrt(diagonal)))
         moved, flux, axes = point.copy(), point[:, :1], np.array(imager.free)
-        moved[:, :1] = np.maximum(flux + change[:, :1], LEAST_KEPT * flux)
+        moved[:, :1] = np.clip(
+            flux + change[:, :1], LEAST_KEPT * flux, np.maximum(flux, 1) / LEAST_KEPT
+        )
         longest = LONGEST_MOVE * imager.widths[axes]
         places = point[:, axes + 1] + np.clip(
             change[:, 1:] / np.maximum(flux, moved[:, :1]), -longest, longest

@@ -51,7 +51,7 @@ class Stamps:
     @cached_property
     def _under(self) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
         """The flat index of the pixel under each of the stamps' own, and whether there is one."""
-        flat, inside = np.zeros((), np.intp), np.True_
+        flat, inside = np.zeros((), np.intp), np.ones((), bool)
         for index, size in zip(
             box_indices(self.corners, self.images.shape[2:]), self.shape, strict=True
         ):

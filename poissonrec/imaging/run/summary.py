@@ -14,6 +14,7 @@ from poissonrec.imaging.result import History, Result
 from poissonrec.imaging.run.catalogue import catalogue
 from poissonrec.imaging.run.faintest import with_faintest_spot
 from poissonrec.imaging.run.notes import (
+    convergence_notes,
     flux_notes,
     misfit_notes,
     pixel_notes,
@@ -24,6 +25,7 @@ from poissonrec.imaging.run.observations import observed
 from poissonrec.imaging.run.tile import Outputs, TileStatistics
 from poissonrec.imaging.run.verdict import residual_figures
 from poissonrec.imaging.settings import Settings
+from poissonrec.imaging.solver.duality import USUAL_TOLERANCE, Bound
 
 
 def sum_up(
@@ -45,6 +47,12 @@ def sum_up(
             curves["error"][-1] = sums["error"]
             curves |= {f"psnr{k}": in_decibels(curves.pop(f"error{k}")) for k in ("", "_average")}
     fields: dict[str, Any] = settings.figures() | scores | residual_figures(sums)
+    if "objective" in sums:
+        bound = Bound(*(float(sums[name]) for name in ("objective", "excess", "values")))
+        met = bound.gap <= settings.options.get("tolerance", USUAL_TOLERANCE)
+        fields |= {"objective": bound.objective, "gap": bound.gap, "converged": met}
+        # Such a run may stop on its gap.
+        settings = replace(settings, iterations=len(curves["kl"]))
     result = Result(
         image=outputs.image,
         average=outputs.average,
@@ -67,6 +75,7 @@ def sum_up(
     notes = [
         *settings.notes,
         *verdict_notes(result, blurred=blurred),
+        *convergence_notes(result),
         *misfit_notes(result),
         *source_notes(
             result, blurred or bool(source.views) or any(g.source_psf for g in settings.groups)
