@@ -11,7 +11,8 @@ from poissonrec import __version__
 
 CHAPTERS = {
     "Start here": "tutorial-stack tutorial-stars napari fiji troubleshooting glossary",
-    "Guides": "restoring psfs measuring movies frames noise files methods reports large-data systems",
+    "Guides": "restoring psfs measuring movies frames "
+    "noise files methods reports large-data systems",
     "Beyond images": "tomography markets-and-games engine",
     "Reference": "commands api benchmarks learned-prior papers bibliography architecture",
 }

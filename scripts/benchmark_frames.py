@@ -216,7 +216,8 @@ _RUN = """
 import re, sys, time, numpy, poissonrec
 options = dict(combine_frames=True, axes="TYX", workers=1, upsample=int(sys.argv[2]))
 poissonrec.reconstruct(numpy.load(sys.argv[1]), "gaussian:1.6", **options)
-print(time.process_time(), int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1e3)
+peak = re.search("VmHWM:(.*)kB", open("/proc/self/status").read())
+print(time.process_time(), int(peak[1]) / 1e3)
 """
 
 

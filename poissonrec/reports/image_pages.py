@@ -10,8 +10,8 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.decide.heldout import FITTED_SHARE
 from poissonrec.imaging.options import Options
 from poissonrec.imaging.result import Result
-from poissonrec.imaging.run.observations import frame_lines
 from poissonrec.imaging.run.faintest import with_faintest_spot
+from poissonrec.imaging.run.observations import frame_lines
 from poissonrec.jobs.job import Job
 from poissonrec.reports.case import Case
 from poissonrec.reports.comparison import MOST_PICTURED, Comparison
