@@ -84,7 +84,8 @@ class Orientation:
         return bool(self.pose.stretch) or abs(self.pose.angle) > MOST_TURN
 
 
-def _fitted(first: Peaks, own: Peaks, mirrored: bool, binning: int) -> Orientation:
+def _fitted(first: Peaks, own: Peaks, mirrored: bool, clear: bool, binning: int) -> Orientation:
+    """The match is `clear` if far more peaks agree than under a plain shift."""
     kept = np.ones(len(first), bool)
     for _ in range(3):
         lever = (first - first[kept].mean()) * kept
@@ -93,8 +94,9 @@ def _fitted(first: Peaks, own: Peaks, mirrored: bool, binning: int) -> Orientati
         kept = misses <= 3 * np.median(misses)
     doubt = SURE * np.median(misses) / np.linalg.norm(lever)
     # The summits of a texture wander further than their usual miss lets on.
-    wary = 1 if kept.sum() >= 2 * LEAST_AGREEING and np.median(misses) < POINTED else 3
-    scaled = abs(abs(factor) - 1) > max(wary * doubt, LEAST_STRETCH / abs(lever).max())
+    pointed = kept.sum() >= 2 * LEAST_AGREEING and np.median(misses) < POINTED
+    least = max(doubt if pointed else 3 * doubt, LEAST_STRETCH / abs(lever).max())
+    scaled = (pointed or clear) and abs(abs(factor) - 1) > least
     scale = float(abs(factor)) if scaled else 1.0
     angle, quarter = float(np.angle(factor)), math.pi / 2
     angle = (
@@ -125,8 +127,9 @@ def orientation(first: Peaks, own: Peaks, binning: int) -> Orientation | None:
         # Two of the peaks agree because they made the map.
         if way and gammainc(agreeing - 2, by_chance) > CHANCE:
             continue
-        found = _fitted(*ways[way], way == 2, binning)
+        clear = agreeing >= 2 * len(shifted[0])
+        found = _fitted(*ways[way], way == 2, clear, binning)
         # A symmetric scene fits more than one way round, and then stays as it is.
-        if (way < 2 and abs(found.pose.angle) < MOST_TURN) or agreeing >= 2 * len(shifted[0]):
+        if (way < 2 and abs(found.pose.angle) < MOST_TURN) or clear:
             return found
     return None
