@@ -52,6 +52,8 @@ def numbers(figure: Figure) -> str:
 
 
 def print_result(result: Result, as_json: bool) -> None:
+    from poissonrec.imaging.run.observations import frame_lines
+
     psf = result.settings and result.settings.psf_names
     console.print_warnings(result.warnings)
     if as_json:
@@ -79,6 +81,7 @@ def print_result(result: Result, as_json: bool) -> None:
         rows["frames"] = f"{len(shifts)} combined, " + (
             f"{motion} from the first" if farthest or turn else "still"
         )
+    rows |= frame_lines(result)
     if result.faintest_spot is not None:
         rows["spots"] = f"keep half of their light from a flux of {numbers(result.faintest_spot)}"
     if result.tiles > 1:

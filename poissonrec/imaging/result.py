@@ -61,6 +61,8 @@ class Result:
         shifts, rotations: Where frames were combined, how far the scene lay in each from where the
             first has it, as (Z,) Y and X in pixels, and its turn about the middle in degrees from
             X towards Y. A frame that was left out has None.
+        observations: For each of those frames its `shift`, `rotation`, `scale`, whether it is
+            `mirrored`, its `exposure`, `sky`, `weight` and `psf`, and its `residual_variance`.
         settings: All that was decided. Given as `settings=`, it repeats the run.
 
     Example:
@@ -103,6 +105,7 @@ class Result:
     uncertainty: NDArray[np.float32] | None = field(default=None, repr=False)
     shifts: list[list[float] | None] | None = None
     rotations: list[float | None] | None = None
+    observations: list[dict[str, Any] | None] | None = None
     settings: Settings | None = field(default=None, repr=False)
 
     @property
@@ -135,7 +138,7 @@ class Result:
         """The JSON keys. The scores are present only if there was a truth."""
         left_out = {"image", "average", "history", "psf", "sources", "uncertainty", "settings"}
         if self.shifts is None:
-            left_out |= {"shifts", "rotations"}
+            left_out |= {"shifts", "rotations", "observations"}
         if self.faintest_spot is None:
             left_out |= {"faintest_spot"}
         if self.psnr is None:

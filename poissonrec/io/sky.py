@@ -63,3 +63,21 @@ def pixel_coordinates(picture: Picture, ra: Floats, dec: Floats) -> tuple[Floats
     if not (found := _converted(picture, convert)):
         raise InputError("the image has no sky coordinates; give the places as x and y.")
     return found["x"], found["y"]
+
+
+def same_sky(first: Picture, other: Picture, x: Floats, y: Floats) -> Floats | None:
+    """The columns and rows at which another picture shows what the first does at these."""
+
+    def between(own: Any) -> dict[str, Floats]:
+        from astropy.wcs import NoConvergence
+        from astropy.wcs.utils import pixel_to_pixel
+
+        try:
+            return _converted(
+                other, lambda sky: {"places": np.array(pixel_to_pixel(own, sky, x, y))}
+            )
+        except NoConvergence:
+            return {}
+
+    places = _converted(first, between).get("places")
+    return places if places is not None and np.isfinite(places).all() else None

@@ -16,11 +16,13 @@ from poissonrec.napari.origin import Origin, Shown
 
 # The widget has controls of its own for these, or no use for them.
 NOT_IN_FORM = ("psf", "sources", "uncertainty", "save_psf", "save_settings")
+# The result's layer takes the scale and the channels of the input's.
+NOT_AS_LAYERS = ("upsample", "channels")
 
 
 def form_options() -> list[click.Option]:
     """The command's options that change the result, or how it is computed."""
-    names = {field.name for field in fields(Options)} - set(NOT_IN_FORM)
+    names = {field.name for field in fields(Options)} - {*NOT_IN_FORM, *NOT_AS_LAYERS}
     return [
         each for each in denoise.params if isinstance(each, click.Option) and each.name in names
     ]

@@ -4,15 +4,16 @@ import numbers
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from poissonrec.imaging.data.arrays import Shape
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.decide.blur import BlurEstimator, settle_psfs
+from poissonrec.imaging.decide.blur import BlurEstimator
 from poissonrec.imaging.decide.cameras import Cameras, group_channels
 from poissonrec.imaging.decide.chooser import Chooser
+from poissonrec.imaging.decide.frames import settle_blurs, with_frames
 from poissonrec.imaging.decide.movie_notes import movie_notes
 from poissonrec.imaging.decide.notes import camera_notes, header_notes, model_notes
 from poissonrec.imaging.decide.selection import choice_notes, choose, convex_prior
@@ -25,7 +26,8 @@ from poissonrec.imaging.priors.table import AUTO, NO_PRIOR
 from poissonrec.imaging.psf.kernel import Psf
 from poissonrec.imaging.reading.angles import read_angles
 from poissonrec.imaging.reading.detector import recorded_kernel
-from poissonrec.imaging.reading.points import channel_points
+from poissonrec.imaging.reading.frames import alike_sets
+from poissonrec.imaging.reading.points import channel_points, pictured
 from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.settings import Group, Settings, label
 from poissonrec.imaging.solver.estimator import SolverSettings
@@ -54,6 +56,7 @@ def _as_given(options: Options, groups: Sequence[Group]) -> dict[str, Any]:
             if isinstance(given, numbers.Real | None)
             else "array"
         )
+    kept |= options.for_frames
     if (angles := options.angles) is not None:
         spelled = isinstance(angles, str) and not os.path.isfile(angles)  # noqa: PTH113
         kept["angles"] = str(angles) if spelled else read_angles(angles).tolist()
@@ -68,11 +71,15 @@ class Decider:
     def __init__(self, source: Source, options: Options) -> None:
         self._source, self._options = source, options
         self._earlier = options.settings or Settings()
-        self._estimator = BlurEstimator(
-            source, lambda: self._groups([None] * source.layout.channels, True)
-        )
+        unblurred = cache(lambda: self._groups([None] * source.layout.channels, True))
+        self._estimator = BlurEstimator(source.unenlarged or source, unblurred)
         self._windows: dict[tuple[Shape, int], list[Observation]] = {}
-        self.psfs = settle_psfs(source, options, self._estimator)
+        self.psfs, self._frames = settle_blurs(source, options, self._estimator, unblurred)
+
+    @property
+    def frames_apart(self) -> int:
+        sets = (alike_sets(frames, self._source.upsample) for frames in self._frames.values())
+        return max(map(len, sets), default=0)
 
     @cached_property
     def _cameras(self) -> Cameras:
@@ -111,7 +118,7 @@ class Decider:
             return group
         if before and self._cameras.is_repeat and before.kernel is not None:
             return replace(group, has_points=before.has_points)
-        return replace(group, has_points=has_points(self._samples(group, FEW)))
+        return replace(group, has_points=has_points(list(map(pictured, self._samples(group, FEW)))))
 
     def _solvers(self, groups: Sequence[Group], notes: list[str]) -> list[SolverSettings]:
         options, channels = self._options, self._source.layout.channels
@@ -169,7 +176,7 @@ class Decider:
         """How the scene was observed, with no solver yet; and the notes on that."""
         source, options, psfs, later = self._source, self._options, self.psfs, list[str]()
         groups = self._groups(psfs, self._blurred or bool(options.sources))
-        groups = [self._modelled(group, later) for group in groups]
+        groups = [self._modelled(with_frames(group, self._frames), later) for group in groups]
         cameras = [camera for group in groups for camera in group.cameras]
         notes = [*source.notes, *self._earlier.notes]
         notes += [note for psf in psfs if psf for note in psf.notes]

@@ -21,6 +21,7 @@ from poissonrec.imaging.run.notes import (
     source_notes,
     verdict_notes,
 )
+from poissonrec.imaging.run.observations import observed
 from poissonrec.imaging.run.tile import Outputs, TileStatistics
 from poissonrec.imaging.run.verdict import residual_figures
 from poissonrec.imaging.settings import Settings
@@ -65,8 +66,7 @@ def sum_up(
         psf=kernels_of(settings.psfs),
         sources=catalogue(statistics.sources, source) if outputs.lists_sources else None,
         uncertainty=outputs.uncertainty,
-        shifts=source.shifts,
-        rotations=source.rotations,
+        **observed(source, settings, sums),
         settings=settings,
         misfits=statistics.misfits,
         **fields,

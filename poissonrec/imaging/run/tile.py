@@ -1,5 +1,6 @@
 """Restore one part of an image: a group of channels in one frame, whole or as a tile."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -18,10 +19,11 @@ from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.model.overlay import over_scene
 from poissonrec.imaging.points.found import Found
 from poissonrec.imaging.reading.points import channel_points
-from poissonrec.imaging.reading.reading import Reading
+from poissonrec.imaging.reading.reading import Part, Reading
 from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.run.catalogue import Rows, source_rows
 from poissonrec.imaging.run.misfits import Misfit, placed, worst
+from poissonrec.imaging.run.observations import fit_key
 from poissonrec.imaging.run.verdict import fit_sums
 from poissonrec.imaging.settings import Group
 from poissonrec.imaging.solver.estimator import run_estimator
@@ -124,6 +126,18 @@ def _listed(
     ]
 
 
+def _judged(source: Source, part: TileTask, own: Part) -> TileStatistics:
+    sums, misfits = fit_sums(own.observation, own.scene, own.kept)
+    for time, name in itertools.product(own.times, ("residuals", "variances")):
+        sums[fit_key(name, part.frame, time)] = sums[name]
+    if own.to_core is not None:
+        misfits[:, 1:] = (misfits[:, 1:] @ own.to_core[:, :3].T + own.to_core[:, 3]).round().clip(0)
+    where = source.layout, part.frame, part.group.channels, part.core
+    return TileStatistics(
+        defaultdict(float, sums), misfits=worst([placed(*where, row) for row in misfits.tolist()])
+    )
+
+
 def restore_tile(
     source: Source,
     part: TileTask,
@@ -175,14 +189,8 @@ def restore_tile(
 
         write(outputs.average, lambda: picture(fitted.average))
         write(outputs.uncertainty, errors)
-        sums, misfits = fit_sums(beside_points, scene, seen.values_within(kept))
-        statistics.sums.update(sums)
-        statistics.misfits = worst(
-            [
-                placed(source.layout, part.frame, group.channels, part.core, row)
-                for row in misfits.tolist()
-            ]
-        )
+        for own in seen.parts(beside_points, scene, kept):
+            statistics.add(_judged(source, part, own))
         if observation.deep and observation.operator.blurs:
             statistics.sums.update(_light(observation, found.over(scene), kept))
         curves = {"kl": fitted.losses} | {name: np.array(curve) for name, curve in traced.items()}

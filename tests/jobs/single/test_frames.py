@@ -31,9 +31,9 @@ def test_several_files_are_frames_and_the_first_gives_the_header(cli, night):
     assert np.array(printed["shifts"]) == pytest.approx(np.outer(range(3), (1.3, -2.1)), abs=0.15)
     image, header = fits.getdata("0.restored.fits", header=True)
     assert (header["CRPIX1"], header["CTYPE2"], header["OBJECT"]) == (20, "DEC--TAN", "M0")
-    for same in (names, night):
-        expected = reconstruct(same, combine_frames=True, **QUICK).image
-        np.testing.assert_array_equal(image, expected)
+    np.testing.assert_array_equal(image, reconstruct(names, combine_frames=True, **QUICK).image)
+    # Bare pixels have no sky coordinates to start from, and are placed a little otherwise.
+    assert image == pytest.approx(reconstruct(night, combine_frames=True, **QUICK).image, rel=0.02)
 
 
 def test_files_that_are_series_themselves_are_joined(night):
@@ -96,3 +96,21 @@ def test_a_batch_of_movies(night):
     (done,) = restore_batch(["in.npy"], "out", temporal=True, **QUICK).files
     expected = reconstruct(night, temporal=True, **QUICK).image
     np.testing.assert_array_equal(read_image(done["output"]).data, expected)
+
+
+def test_frames_of_their_own_on_a_finer_grid_are_tiled(night, least_cap, monkeypatch, rng):
+    field = texture((192, 192))
+    np.save(
+        "in.npy", rng.poisson([40 * view(field, (0.5 * n, n), 30 * n, 144)[:32] for n in range(2)])
+    )
+    psfs = ["gaussian:1", "gaussian:1.3"]
+    given = QUICK | {"combine_frames": True, "axes": "TYX", "upsample": 2, "psf": psfs}
+    whole = reconstruct("in.npy", **given)
+    monkeypatch.setattr(files, "SMALL_RESULT", 0)
+    options = Options(
+        max_memory=least_cap(lambda cap: reconstruct("in.npy", max_memory=cap, **given)), **given
+    )
+    tiled = files.restore_file(Path("in.npy"), Path("tiled.tif"), options)
+    assert tiled.tiles > 1
+    assert read_image("tiled.tif").data == pytest.approx(whole.image, abs=0.5)
+    assert tiled.kl == pytest.approx(whole.kl, rel=0.01)

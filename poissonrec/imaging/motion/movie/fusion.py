@@ -16,6 +16,7 @@ from poissonrec.imaging.model.observation import Observation
 from poissonrec.imaging.motion.matching import Vector
 from poissonrec.imaging.motion.movie.gathering import Gathering, Offer
 from poissonrec.imaging.motion.movie.neighbour import Neighbour
+from poissonrec.imaging.motion.movie.sharing import independent_share
 from poissonrec.imaging.motion.movie.velocity import (
     ROUNDS,
     as_bright_as,
@@ -73,6 +74,7 @@ def _gathered(own: Observation, tracks: _Tracks, present: Mapping[int, Vector]) 
         # Frames may alternate, so the nearest ring does not speak for the next.
         if gained < LEAST_TAKEN * sum(map(len, ring)) and groups != RINGS[0]:
             break
+    gathering.keep_own_events()
     return gathering
 
 
@@ -85,6 +87,7 @@ def fuse(
     """
     rate, depth = _gathered(own, _Tracks(frame_at, path), path).rate_and_depth()
     seen = own.weights > 0
+    depth *= independent_share(own, frame_at, path, depth / np.where(seen, own.weights, 1))
     gained = depth[seen] / own.weights[seen]
     frames = float(np.mean(gained)) if gained.size else 1.0
     if frames < 1.01:
