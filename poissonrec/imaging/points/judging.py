@@ -24,6 +24,8 @@ USUAL_COUNT, SMOOTH_ODDS = 10.0, 1.0
 # A bright star's own halo and spikes pass for a rough field. It is a point all the same if it
 # explains this share of its surroundings, at this many standard deviations.
 TOWERS, TOWER_HEIGHT = 0.65, 10.0
+# Under such a point, a texture that raises its error this many times is not believed.
+ROUGHEST = 5.0
 # By where it falls on the pixels, a PSF's variance seems to change by about the root of this.
 PIXEL_VARIANCE = 0.15
 # Points are judged in batches of about this many pixels of stamps.
@@ -158,8 +160,9 @@ def _judged(field: PointField, points: Points, placed: bool) -> Judgement:
     chosen, gain = _best_textures(loose, kinds, field)
     rest = _less_field(rows, chosen, kinds)
     pull, precision = ((rest[:, 0] * rows[:, at]).sum(1, float) for at in (-1, 0))
-    # A texture that swallows a towering point is only that point's own shape.
-    swallowed = towers & (pull < TOWER_HEIGHT / 2 * np.sqrt(abs(precision)))
+    # A texture that swallows a towering point is only its own shape, or a companion.
+    steep = np.square(rows[:, 0]).sum(1) > ROUGHEST**2 * precision
+    swallowed = towers & (steep | (pull < TOWER_HEIGHT / 2 * np.sqrt(abs(precision))))
     rest[swallowed], chosen[swallowed] = rows[swallowed], -1
     products = (rest @ rows.swapaxes(1, 2)).astype(float)
 

@@ -57,7 +57,7 @@ def _passes(field: PointField, seen: Judgement, least: tuple[float, ...]) -> NDA
     defect = seen.excess[:, -1] < -np.maximum(WIDER * seen.excess_error[:, -1], 2 * LEAST_OBJECT)
     heights = [seen.significance * seen.roughness, seen.significance, seen.evidence]
     clear = np.column_stack(heights) > np.add(least, DEEP_EXTRA * (0 in field.imager.free))
-    return np.asarray((clear.all(1) | seen.towers) & ~defect)
+    return np.asarray(seen.towers | (clear.all(1) & ~defect))
 
 
 def _tree(field: PointField, points: Points) -> KDTree:
@@ -137,7 +137,7 @@ def find_points(observation: Observation) -> Found:
         pair = _is_pair(seen)
         grown = np.concatenate([points[~pair], *_halves(points[pair], seen[pair])])
         reliefs = np.concatenate([seen.relief[~pair], *[0 * seen.relief[pair]] * 2])
-        objects = points[pair | _is_wider(seen, LEAST_OBJECT)]
+        objects = points[_is_wider(seen, LEAST_OBJECT) & (seen.excess[:, 0] > LEAST_OBJECT)]
     if len(points):
         points, seen = _settled(field, points, LAST_STEPS)
     return _found(field, points, seen) if len(points) else no_points(observation)
