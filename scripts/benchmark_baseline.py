@@ -1,4 +1,4 @@
-"""Set today's code beside release 1 (commit ffe1bf9), in one run.
+"""Set today's code beside the last release, in one run.
 
 The release is taken from the repository's history, or from the folder in POISSONREC_BASELINE.
 """
@@ -21,7 +21,7 @@ from skimage import filters
 
 section = Sections(__doc__)
 scratch = tempfile.TemporaryDirectory()
-FOLDER, TODAY, RELEASE = Path(scratch.name), Path(__file__).resolve().parents[1], "ffe1bf9"
+FOLDER, TODAY, RELEASE = Path(scratch.name), Path(__file__).resolve().parents[1], "dc750ec"
 NUCLEI = "widefield:na=1.45,n=1.512,wavelength=461,xy=130,z=300"
 # Prints the least CPU time of some calls, after a first that compiles.
 TIMED_CALL = """
@@ -78,8 +78,8 @@ def compile_kernels() -> None:
 
 @section(
     "Simulated widefield stacks",
-    *("Stack", "Release 1, dB", "Today, dB", "Release 1, CPU s", "Today, CPU s", "Times faster"),
-    *("Release 1, MB", "Today, MB"),
+    *("Stack", "Release, dB", "Today, dB", "Release, CPU s", "Today, CPU s", "Times faster"),
+    *("Release, MB", "Today, MB"),
 )
 def widefield() -> Rows:
     folder = data_folder().resolve() / "widefield"
@@ -117,12 +117,12 @@ def nuclei() -> Rows:
     raw, peer = map(tifffile.imread, (path, data_folder() / "widefield/nuclei_by_deconwolf.tif"))
     yield "deconwolf, 50 iterations", *moat_and_haze(peer, raw), "", ""
     compile_kernels()
-    for name, code in (("Release 1", release()), ("Today", TODAY)):
+    for name, code in (("Release", release()), ("Today", TODAY)):
         image, cpu, peak = deconvolve(code, path, NUCLEI)
         yield name, *moat_and_haze(image, raw), cpu, round(peak)
 
 
-@section("Calls on one core", "Job", "Release 1, CPU s", "Today, CPU s", "Times faster")
+@section("Calls on one core", "Job", "Release, CPU s", "Today, CPU s", "Times faster")
 def calls() -> Rows:
     fixed = {"prior": "learned", "strength": 1, "gain": 1, "offset": 0}
     jobs = {

@@ -75,10 +75,10 @@ class RunReport:
         given = Row("input", "Input", "as observed", psnr=result.psnr_input)
         if self._is_small:
             given = input_entry(case).row
-        notes = [*result.warnings]
+        findings, notes = [*result.warnings], list[str]()
         notes += [f"{name.capitalize()}: {words}." for name, words in frame_lines(result).items()]
         if faintest := np.max(result.faintest_spot or 0):
-            notes.append(
+            findings.append(
                 f"A spot with a flux under {faintest:.3g} keeps less than half of it here."
             )
         if result.iterations and result.history.kl_average is None:
@@ -89,6 +89,8 @@ class RunReport:
         if row.psnr is not None and given.psnr is not None:
             scores = f"{row.psnr:.2f} dB, against the input's {given.psnr:.2f} dB"
             headline = f"{row.label} reaches a PSNR of {scores}."
+        if alarming := result.lost_signal or bool(result.misfits):
+            headline = f"Do not trust {'this' if result.lost_signal else 'all of this'} result."
         write_page(
             self._page,
             "images.html",
@@ -96,6 +98,8 @@ class RunReport:
             kind="Restoration",
             subject=case.name,
             headline=headline,
+            alarming=alarming,
+            findings=findings,
             lead=f"Residual variance {result.residual_variance:.2f}; {result.verdict}.",
             command=command,
             rows=panel.rows,
