@@ -142,7 +142,7 @@ def measure() -> Rows:
             round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3),
         )
         dim, plain = table[table["region"] % 2 == 1], counts[:, labels % 2 == 1].mean() / 2
-        scatter = np.std((dim["flux"] - 200) / dim["flux_error"])
+        scatter = float(np.std((dim["flux"] - 200) / dim["flux_error"]))
         yield (
             f"{side**2:,} cells, {count} frame(s)",
             float(dim["flux"].mean() / 200),

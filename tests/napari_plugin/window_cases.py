@@ -213,7 +213,7 @@ def test_sources_and_the_error_map_lie_over_the_image(user, cli, rng):
 
 def test_the_form_gives_only_what_was_changed(user):
     assert user.widget.form.words() == ()
-    user.fill(colour_mosaic="no", offset="-3", method="lr", plain=True)
+    user.fill(colour_mosaic="no", offset="-3", method="auto", plain=True)
     assert user.widget.form.words() == ("--plain", "--offset", "-3", "--no-colour-mosaic")
 
 

@@ -97,7 +97,7 @@ def check_operator(operator: Operator) -> None:
             out = np.full(after, np.nan, np.float32)
             if direction(as_volume(values.reshape(before)), out) is not out or np.isnan(out).any():
                 raise InputError(f"{part} must fill `out` and return it, in both directions.")
-            return out.ravel()
+            return np.asarray(out.ravel())
 
         forward = partial(through, operator.forward, *shapes)
         adjoint = partial(through, operator.adjoint, *shapes[::-1])

@@ -48,5 +48,8 @@ def read_places(path: str | os.PathLike[str]) -> dict[str, NDArray[np.float64]]:
     kinds = {
         name: [row.cells[at] for row in rows] for at, name in enumerate(columns) if at >= len(names)
     }
-    others = {name: np.unique(cells, return_inverse=True)[1] * 1.0 for name, cells in kinds.items()}
+    others = {
+        name: np.unique(cells, return_inverse=True)[1].astype(np.float64)
+        for name, cells in kinds.items()
+    }
     return dict(zip(names, values.T, strict=True)) | others

@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from poissonrec._version import __version__
 from poissonrec.errors import InputError
 from poissonrec.imaging.data.progress import Progress
 from poissonrec.imaging.priors.base import Prior
@@ -39,11 +38,14 @@ from poissonrec.jobs.workers.pools import run_one
 LATER_OPTIONS = (
     dict.fromkeys(("coverage", "colour_mosaic", "settings", "angles", "subsets", "batch_size"))
     | dict.fromkeys(("tolerance", "detector_psf", "centre", "width"))
+    | dict.fromkeys(("upsample", "channels", "transforms"))
     | dict.fromkeys(
         ("plain", "temporal", "sources", "uncertainty", "save_psf", "save_settings"), False
     )
     | {"circle": True}
 )
+# States have this in their digests, and an upgrade must not redo finished work.
+FIRST_VERSION = "0.1.0"
 # They change how the work is done, not what is asked for.
 RESOURCES = ("workers", "max_memory")
 
@@ -124,7 +126,9 @@ class BatchRun:
             if name not in LATER_OPTIONS or options[name] is not LATER_OPTIONS[name]
         }
         samples = [self._digest(sample.path) for sample in self._samples.values()]
-        return hashlib.sha256(repr((__version__, job.series, chosen, samples)).encode()).hexdigest()
+        return hashlib.sha256(
+            repr((FIRST_VERSION, job.series, chosen, samples)).encode()
+        ).hexdigest()
 
     def _side_paths(self, item: BatchItem) -> dict[str, Path]:
         """They lie outside a plate, and keep a result's ending where its stem is not its alone."""

@@ -10,7 +10,6 @@ DIGEST = "100ddec49961a3fab186e8b7af2897504171af2d653c0c8f4432d496a80f284e"
 
 def test_options_added_since_version_1_do_not_outdate_its_states(cli, tmp_path, monkeypatch, rng):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("poissonrec.jobs.batch.run.__version__", "0.1.0")
     np.save("a.npy", rng.poisson(20, (24, 24)))
     command = [
         "batch",
