@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, signal, sparse
 
-from poissonrec.imaging.data.arrays import Floats, Shape, Volume
+from poissonrec.imaging.data.arrays import Floats, Shape, Volume, as_volume
 from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.psf.kernel import window
 
@@ -42,6 +42,15 @@ def reach_of(kernel: Volume) -> list[int]:
     return [min(size // 2, limit) for size, limit in zip(kernel.shape, most, strict=True)]
 
 
+def followed(kernel: Volume) -> Volume:
+    return as_volume(window(kernel, [size // 2 for size in kernel.shape], reach_of(kernel)))
+
+
+def margins_of(operator: Operator) -> list[int]:
+    """From how far outside the frame light is taken to come."""
+    return reach_of(operator.kernel) if operator.overlays else [0, 0, 0]
+
+
 def _overlap(patch: Patch, shape: Shape) -> tuple[tuple[slice, ...], Volume]:
     """The pixels of an array that a patch covers, and its values there."""
     (values, corner), ends = patch, np.add(patch[1], patch[0].shape)
@@ -52,7 +61,7 @@ def _overlap(patch: Patch, shape: Shape) -> tuple[tuple[slice, ...], Volume]:
 
 
 def _images(operator: Operator, patches: Iterable[Patch]) -> Iterator[Patch]:
-    reach = reach_of(operator.kernel) if operator.overlays else []
+    reach = margins_of(operator)
     for values, corner in patches:
         if not operator.overlays:
             scene = np.zeros(operator.scene_shape, np.float32)
@@ -61,8 +70,7 @@ def _images(operator: Operator, patches: Iterable[Patch]) -> Iterator[Patch]:
             yield operator.project(scene), (0,) * len(operator.data_shape)
             continue
         kernels, shares = operator.kernels_at(np.add(corner, np.divide(values.shape, 2))[None])
-        kernel = np.tensordot(shares[0], kernels, 1)
-        core = window(kernel, [size // 2 for size in kernel.shape], reach)
+        core = followed(np.tensordot(shares[0], kernels, 1))
         yield signal.fftconvolve(values, core), tuple(np.subtract(corner, reach))
 
 

@@ -12,11 +12,11 @@ from poissonrec.imaging.data.arrays import Floats, Shape, as_volume
 from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.data.progress import Progress
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.measuring.design import Estimator, images_of, reach_of
+from poissonrec.imaging.measuring.design import Estimator, followed, images_of, reach_of
 from poissonrec.imaging.measuring.places import Places
 from poissonrec.imaging.measuring.regions import SMALL, Regions
 from poissonrec.imaging.operators.base import Operator
-from poissonrec.imaging.psf.kernel import widths, window
+from poissonrec.imaging.psf.kernel import widths
 from poissonrec.imaging.reading.views import observe
 from poissonrec.imaging.run.tiling import Axis
 from poissonrec.imaging.settings import Group
@@ -71,8 +71,7 @@ class Fluxes:
                 )
             group = replace(group, psf=group.source_psf)
         if group.kernel is not None:
-            kernel = as_volume(group.kernel)
-            share = window(kernel, [n // 2 for n in kernel.shape], reach_of(kernel)).sum()
+            share = followed(as_volume(group.kernel)).sum()
             if share < FOLLOWED:
                 self.notes.append(
                     f"{1 - share:.0%} of the PSF's light is far haze, which was not followed. A "
@@ -88,7 +87,7 @@ class Fluxes:
         if observation.saturated is not None and observation.saturated.any():
             exposure = exposure * (1 - observation.saturated)
             self.notes.append("Saturated pixels were left out, so fluxes there may be too low.")
-        quiet = (observation.pedestal - observation.read_variance) * exposure
+        quiet = observation.surplus * exposure
         return np.array([signal, background, background - quiet, exposure], float).reshape(4, -1)
 
     def _add(self, group: Group, tile: tuple[Region, Region], frames: Sequence[int]) -> None:

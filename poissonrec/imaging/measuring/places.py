@@ -14,7 +14,7 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Floats, Shape, as_volume
 from poissonrec.imaging.data.layout import Region
 from poissonrec.imaging.data.source import Source
-from poissonrec.imaging.measuring.design import Design, Patch, reach_of
+from poissonrec.imaging.measuring.design import Design, Patch, margins_of
 from poissonrec.imaging.operators.base import Operator
 from poissonrec.imaging.points.stamps import PointImager
 from poissonrec.io.sky import pixel_coordinates
@@ -43,7 +43,7 @@ def _columns(given: Any) -> Mapping[str, Floats]:
 
 
 def _tents(operator: Operator, spacing: Shape) -> Iterator[Patch]:
-    margins = reach_of(operator.kernel) if operator.overlays else [0, 0, 0]
+    margins = margins_of(operator)
     axes = []
     for size, margin, step in zip(operator.frame_shape, margins, spacing, strict=True):
         knots = np.linspace(0, size - 1, 1 + (size > 1) * max(round(size / step), 1))

@@ -14,7 +14,7 @@ from poissonrec.errors import InputError
 from poissonrec.imaging.data.arrays import Floats, Shape
 from poissonrec.imaging.data.layout import Layout, Region
 from poissonrec.imaging.data.source import fit_map
-from poissonrec.imaging.measuring.design import Design, Patch, reach_of
+from poissonrec.imaging.measuring.design import Design, Patch, margins_of
 from poissonrec.imaging.operators.base import Operator
 from poissonrec.io import open_image
 
@@ -117,5 +117,5 @@ class Regions:
         shares = sparse.csr_array(
             (np.ones(len(within)), (within, pieces[owned])), (len(rows), pieces.max() + 1)
         )
-        margins = reach_of(operator.kernel) if operator.overlays else [0, 0, 0]
+        margins = margins_of(operator)
         return Design(_patches(pieces, margins), shares, rows, shares.sum(1))

@@ -59,6 +59,11 @@ class Observation:
     def is_blurred(self) -> bool:
         return not self.operator.is_identity
 
+    @property
+    def surplus(self) -> float:
+        """The pedestal beyond the read noise's own, which adds counts but no noise."""
+        return self.pedestal - self.read_variance
+
     @cached_property
     def weights(self) -> Volume:
         return np.ones_like(self.counts) if self.exposure is None else self.exposure

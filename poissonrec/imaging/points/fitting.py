@@ -183,8 +183,7 @@ class PointField(engine.Geometry):
         errors = np.zeros_like(points)
         if len(points):
             observation, (_, precision) = self.observation, self.weighting()
-            # A pedestal beyond the read noise's own adds counts but no noise.
-            quiet = (observation.pedestal - observation.read_variance) * observation.weights
+            quiet = observation.surplus * observation.weights
             precision /= np.maximum(1 - quiet / self.model, np.float32(0.1))
             matrix = information(self.imager.stamps(points), precision / self.noise_power)
             own = np.sqrt(variances(matrix, points[:, 1:] / self.imager.widths))

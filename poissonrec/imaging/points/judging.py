@@ -18,9 +18,9 @@ from poissonrec.imaging.points.fitting import LEAST_PHOTONS, PointField
 from poissonrec.imaging.points.stamps import Points
 from poissonrec.imaging.points.textures import LEVELS, ROUND, Texture, textures
 
-# Until so many points have been seen, all textures are about as likely, and a smooth field has
-# these odds against them together.
-USUAL_COUNT, SMOOTH_ODDS = 10.0, 1.0
+# Until so many points have been seen, all textures are about as likely, and a smooth field is as
+# likely as all of them together.
+USUAL_COUNT = 10.0
 # A bright star's own halo and spikes pass for a rough field. It is a point all the same if it
 # explains this share of its surroundings, at this many standard deviations.
 TOWERS, TOWER_HEIGHT = 0.65, 10.0
@@ -89,7 +89,7 @@ def _best_textures(
         products.append(products[0] - np.moveaxis(pairs.reshape(count, terms, terms, -1), 3, 1))
     every = np.concatenate(products, 1)
     usual = np.full(every.shape[1], USUAL_COUNT / every.shape[1])
-    usual[0] = USUAL_COUNT * SMOOTH_ODDS
+    usual[0] = USUAL_COUNT
     costs = np.concatenate([[0], *(kind.costs for kind in kinds)])
     without = np.log(usual + field.textures_seen) - (every[..., -1, -1] + costs) / 2
     explained, volume = _explained(every)

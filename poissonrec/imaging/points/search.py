@@ -162,12 +162,14 @@ def _found(field: PointField, points: Points, seen: Judgement) -> Found:
     }
     sure = (seen.roughness < SMOOTH) | (seen.excess_error.mean(1) < SURELY_SHARP)
     drawn = inside & sure & ~extended
+    table = np.column_stack([qualities[name] for name in QUALITIES])
+    listed = points[inside], errors[inside], table[inside], drawn[inside]
+    if not drawn.any():
+        return Found(*listed, None, observation)
     light = observation.weights * imager.light(fitted[drawn])
     others = np.maximum(field.model - light, field.others)
     # What is not drawn as a point keeps its light, doubt or no doubt.
     rest = without_points(
         observation, light, others, field.doubt * np.square(field.others / others)
     )
-    table = np.column_stack([qualities[name] for name in QUALITIES])
-    listed = points[inside], errors[inside], table[inside], drawn[inside]
-    return Found(*listed, light, rest) if drawn.any() else Found(*listed, None, observation)
+    return Found(*listed, light, rest)

@@ -188,7 +188,7 @@ class PlugIn(Prior):
         if not operator.overlays or (observation.is_blurred and ordinary and self.level >= least):
             # The rounds forget their start, so a pass of the network would be wasted on it.
             return observation.pilot
-        surplus = observation.pedestal - observation.read_variance
+        surplus = observation.surplus
         if observation.exposure is None:
             rate = self._denoised(observation.signal + operator.crop(self._background) - surplus)
         else:

@@ -99,7 +99,7 @@ def fit_sums(
         np.ascontiguousarray(a[kept])
         for a in (with_haze_matched(observation, expected), observation.counts, expected)
     )
-    variance = np.maximum(model - np.float32(observation.pedestal - observation.read_variance), 0)
+    variance = np.maximum(model - np.float32(observation.surplus), 0)
     if observation.saturated is not None:
         counts = np.maximum(counts, observation.saturated[kept] * model)
         variance *= 1 - observation.saturated[kept]

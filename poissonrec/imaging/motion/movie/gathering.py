@@ -68,7 +68,7 @@ class Gathering:
         self.own = np.stack([own.signal - f32(self.zero) * exposure, exposure, exposure])
         self.sums = self.own.copy()
         self._cells = in_cells(self.sums)
-        floor = self.zero - (own.pedestal - own.read_variance)
+        floor = self.zero - own.surplus
         self._floor = np.full(self._cells.shape[1:], floor, np.float32)
         if own.background is not None:
             self._floor += cell_sums(own.background) / np.maximum(self._cells[1], f32(1e-6))

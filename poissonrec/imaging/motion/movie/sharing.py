@@ -30,7 +30,7 @@ def _correlation(own: Observation, first: Neighbour, second: Neighbour, shift: V
     if not ours.size:
         return 0.0
     seen = own.weights[here] > 0
-    variance = own.counts[here][seen] - np.float32(own.pedestal - own.read_variance)
+    variance = own.counts[here][seen] - np.float32(own.surplus)
     noise = np.sum(variance / own.weights[here][seen] ** 2) / seen.size
     noise *= own.spectrum.power_through(np.array([[[0.5, -0.5], [-0.5, 0.5]]], np.float32))
     # The measured power bounds the noise's too, in case the gain was overrated.
