@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from poissonrec.imaging.camera.cold_pixels import LIKELY
-from poissonrec.imaging.camera.correlation import read_correlation
+from poissonrec.imaging.camera.correlation import LIKELY_SHARED, read_correlation
 from poissonrec.imaging.camera.estimator import NoiseEstimate
 from poissonrec.imaging.camera.known import Known
 from poissonrec.imaging.camera.lines import as_stated, best_line, measured_curve, split_intercept
@@ -98,7 +97,7 @@ def _measure(planes: Planes, values: Values, known: Known, white: float | None) 
         return _noiseless(values, known)
     fine = patch_transfer(patches)
     estimate = read_correlation(planes, white, fine, values.step or 0.0)
-    if estimate and estimate.correlated > LIKELY:
+    if estimate and estimate.correlated > LIKELY_SHARED:
         estimate = _in_given_units(estimate, known)
         transfer, spectrum = estimate.transfer, estimate.spectrum
     elif fine is None:
